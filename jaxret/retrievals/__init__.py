@@ -1,0 +1,1 @@
+"""The retrievals, a package a command."""

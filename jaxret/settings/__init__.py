@@ -1,0 +1,1 @@
+"""The settings of each command, a module a command. Nothing here imports JAX, xarray or pandas."""

@@ -1,0 +1,199 @@
+"""How a command declares its settings, once, for both Python and the command line.
+
+    @dataclass(frozen=True, kw_only=True)
+    class Settings(BaseSettings):
+        '''One line on what the command does, shown by --help.'''
+
+        inputs_help = "shadowband records or a matchup table"
+        aeronet_help = "AERONET AOD and inversion files"
+
+        min_aod: float = option(0.2, "flag observations with less AOD", between=(0, 10))
+        albedo: Spectrum | None = common("albedo")
+
+The annotation says how a value is read: bool, int, float, str, Path, tuple[float, ...], Site or Spectrum, each with
+or without `| None`. For any other type, give `parse`.
+"""
+
+import dataclasses
+import math
+import os
+import types
+import typing
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+from jaxret.errors import InputError
+from jaxret.settings.values import Site, Spectrum, require_between, to_number, to_numbers
+
+__all__ = ["SHAPES", "BaseSettings", "Site", "Spectrum", "common", "option"]
+
+SHAPES = ("sphere", "dubovik", "omi", "ratio-1.6")
+
+
+@dataclass(frozen=True)
+class Option:
+    """What a field knows beside its name, type and default."""
+
+    help: str
+    choices: tuple[Any, ...] | None
+    between: tuple[float, float] | None
+    parse: Callable[[Any], Any] | None
+    metavar: str | None
+
+
+def option(
+    default: Any,
+    help: str,
+    *,
+    choices: tuple[Any, ...] | None = None,
+    between: tuple[float, float] | None = None,
+    parse: Callable[[Any], Any] | None = None,
+    metavar: str | None = None,
+) -> Any:
+    """A field of a Settings class.
+
+    `between` bounds a number, or each of several, ends included. `parse` takes the command line's text or a Python
+    value, returns the value to keep, and raises ValueError with the cause.
+    """
+    return dataclasses.field(default=default, metadata={"option": Option(help, choices, between, parse, metavar)})
+
+
+def common(name: str, **changes: Any) -> Any:
+    """An option that several commands share. `changes` replaces arguments of `option`, such as `default`."""
+    return option(**(_COMMON[name] | changes))
+
+
+@dataclass(frozen=True, kw_only=True)
+class BaseSettings:
+    """Converts and checks every field when made. Checks across fields go in an overriding `__post_init__`."""
+
+    inputs_help: ClassVar[str] = "input files"
+    aeronet_help: ClassVar[str | None] = None  # None: the command takes no --aeronet
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if value is None and field.default is None:
+                continue
+            try:
+                object.__setattr__(self, field.name, _checked(value, value_type(type(self), field), field))
+            except ValueError as error:
+                raise InputError(f"{flag_name(field.name)}: {error}") from None
+
+    def as_dict(self) -> dict[str, Any]:
+        """The settings as values that JSON can hold."""
+        return {field.name: _plain(getattr(self, field.name)) for field in dataclasses.fields(self)}
+
+
+def flag_name(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def value_type(owner: type, field: dataclasses.Field) -> Any:
+    """A field's annotation without its `| None`."""
+    annotation = typing.get_type_hints(owner)[field.name] if isinstance(field.type, str) else field.type
+    if typing.get_origin(annotation) in (types.UnionType, typing.Union):
+        return typing.get_args(annotation)[0]
+    return annotation
+
+
+def _checked(value: Any, kind: Any, field: dataclasses.Field) -> Any:
+    rules: Option = field.metadata["option"]
+    value = (rules.parse or _PARSERS[kind])(value)
+    if rules.choices and value not in rules.choices:
+        raise ValueError(f"choose from {', '.join(map(str, rules.choices))}, not {value!r}")
+    if rules.between:
+        for number in value.values if isinstance(value, Spectrum) else to_numbers(value):
+            require_between(number, *rules.between)
+    return value
+
+
+def _plain(value: Any) -> Any:
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if type(value) in (tuple, list):
+        return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    return str(value)
+
+
+def _to_bool(value: Any) -> bool:
+    if value not in (True, False):
+        raise ValueError(f"give True or False, not {value!r}")
+    return bool(value)
+
+
+def _to_int(value: Any) -> int:
+    if not (number := to_number(value)).is_integer():
+        raise ValueError(f"{value!r} is not a whole number")
+    return int(number)
+
+
+def _to_str(value: Any) -> str:
+    if not isinstance(value, str | os.PathLike):
+        raise ValueError(f"give text, not {value!r}")
+    return os.fspath(value)
+
+
+def _to_shape(value: Any) -> str:
+    if (shape := _to_str(value)) not in SHAPES and not Path(shape).is_file():
+        raise ValueError(f"{shape!r} is neither one of {', '.join(SHAPES)} nor a kernel table file")
+    return shape
+
+
+def _to_streams(value: Any) -> int:
+    if (streams := _to_int(value)) % 2:
+        raise ValueError(f"must be even, not {streams}")
+    return streams
+
+
+_PARSERS: dict[Any, Callable[[Any], Any]] = {
+    bool: _to_bool,
+    int: _to_int,
+    float: to_number,
+    str: _to_str,
+    Path: lambda value: Path(_to_str(value)),
+    tuple[float, ...]: to_numbers,
+    Site: Site.parse,
+    Spectrum: Spectrum.parse,
+}
+
+_COMMON: dict[str, dict[str, Any]] = {
+    "shape": dict(
+        default=None,
+        help=f"particle shape: {', '.join(SHAPES)}, or your own kernel table (default: follow the input)",
+        parse=_to_shape,
+        metavar="NAME",
+    ),
+    "absorption": dict(
+        default="aeronet",
+        help="spheroids absorb as in AERONET's kernels, so that k compares with AERONET's, or exactly",
+        choices=("aeronet", "exact"),
+    ),
+    "stokes": dict(default=1, help="1 for scalar radiative transfer, 3 for polarised", choices=(1, 3)),
+    "streams": dict(default=8, help="streams over both hemispheres", between=(2, 32), parse=_to_streams),
+    "plane_parallel": dict(default=False, help="a flat atmosphere, with air mass 1 / cos(SZA)"),
+    "site": dict(default=None, help="where the instrument stands, north and east positive; overrides the files"),
+    "albedo": dict(
+        default=None,
+        help="surface albedo, as 0.05 or by nm as 440=0.04,870=0.27; overrides the files",
+        between=(0, 1),
+    ),
+    "pressure_hpa": dict(default=None, help="surface pressure; overrides the files", between=(300, 1100)),
+    "ozone_du": dict(default=None, help="ozone column in Dobson units; overrides the files", between=(0, 800)),
+    "no2_du": dict(default=None, help="NO2 column in Dobson units; overrides the files", between=(0, 20)),
+    "layer_height_km": dict(
+        default=None, help="centre of the aerosol layer above the ground; overrides the files", between=(0, 30)
+    ),
+    "layer_width_km": dict(
+        default=None, help="standard deviation of the aerosol layer; overrides the files", between=(0.01, 10)
+    ),
+    "sphere_fraction": dict(default=None, help="share of spheres by volume; overrides the files", between=(0, 1)),
+    "min_aod": dict(default=0.2, help="flag observations with less AOD than this", between=(0, math.inf)),
+    "date_order": dict(
+        default=None, help="how to read dates such as 03/04/2020: day first or month first", choices=("dmy", "mdy")
+    ),
+}

@@ -1,0 +1,24 @@
+"""Where and how a run is computed. None of it changes what is retrieved, rounding aside."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from jaxret.settings.base import BaseSettings, option
+
+
+@dataclass(frozen=True, kw_only=True)
+class Execution(BaseSettings):
+    """The `execution` argument of every retrieval.
+
+    `scheduler` is an address or a `distributed.Client`. Finished chunks are saved only if `checkpoint` names a folder
+    for them; the commands use one beside their output.
+    """
+
+    device: str | None = option(None, "where to compute (default: a GPU if JAX has one)", choices=("cpu", "gpu"))
+    precision: str = option("double", "floating-point precision", choices=("double", "single"))
+    cores: int | None = option(None, "processor cores to use (default: all)", between=(1, 4096))
+    scheduler: Any = option(None, "run on this Dask cluster", parse=lambda value: value, metavar="ADDRESS")
+    progress: bool = option(True, "show a progress bar on a terminal")
+    resume: bool = option(False, "continue an interrupted run with the same inputs, settings and output")
+    checkpoint: Path | None = option(None, "folder for finished chunks (default: OUTPUT.partial)", metavar="FOLDER")
