@@ -1,0 +1,100 @@
+"""An inverse problem of named unknowns and terms, and its solution with errors (Rodgers 2000, chapters 2 and 3)."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxret.inverse.least_squares import least_squares
+from jaxret.inverse.objective import DenseJacobian, LeastSquares
+from jaxret.inverse.terms import Constraint, Measurement
+from jaxret.inverse.unknowns import Unknown, Unknowns, Values
+from jax.numpy.linalg import solve
+
+
+class Solution(NamedTuple):
+    """The most probable state and its errors. The matrices are in terms of x; see `Unknowns.slices`."""
+
+    unknowns: Unknowns
+    x: Array
+    covariance: Array
+    averaging_kernel: Array
+    fitted: tuple[Array, ...]  # one for each measurement, NaN in its gaps
+    chi_square: Array  # of the measurements alone
+    iterations: Array
+    converged: Array
+
+    @property
+    def values(self) -> Values:
+        return self.unknowns.values(self.x)
+
+    @property
+    def degrees_of_freedom(self) -> Values:
+        """By unknown, how many independent numbers the measurements determine."""
+        return {name: part.sum() for name, part in self.unknowns.split(jnp.diag(self.averaging_kernel)).items()}
+
+    def uncertainty(self, derived: Callable[[Values], Any] = lambda values: values) -> Any:
+        """One standard deviation of `derived(values)`, any pytree of arrays; by default of the values themselves."""
+        slopes = jax.jacfwd(lambda x: derived(self.unknowns.values(x)))(self.x)
+        return jax.tree.map(lambda slope: propagate(slope, self.covariance), slopes)
+
+
+def propagate(slope: Array, covariance: Array) -> Array:
+    """The standard deviation of quantities whose derivatives in x lie along the last axis of `slope`."""
+    return jnp.sqrt(jnp.maximum(jnp.sum((slope @ covariance) * slope, axis=-1), 0))
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Unknowns, measurements and constraints. Build and solve it inside the function that you `jit` or `vmap`."""
+
+    named: Mapping[str, Unknown]
+    measurements: Sequence[Measurement]
+    constraints: Sequence[Constraint] = ()
+
+    @property
+    def unknowns(self) -> Unknowns:
+        return Unknowns(dict(self.named))
+
+    def residuals(self, x: Array) -> Array:
+        """Those of the measurements, then those of the constraints."""
+        return jnp.concatenate([term.residuals(self.unknowns, x) for term in self._terms], dtype=x.dtype)
+
+    def jacobian(self, x: Array) -> DenseJacobian:
+        return DenseJacobian(
+            jnp.concatenate([term.derivative(self.unknowns, x) for term in self._terms], dtype=x.dtype)
+        )
+
+    def solve(self, optimiser: LeastSquares | None = None) -> Solution:
+        """Fit, by default with Levenberg-Marquardt. Failure shows in `Solution.converged` and raises nothing."""
+        unknowns = self.unknowns
+        fit = least_squares(
+            self.residuals,
+            unknowns.start,
+            jacobian=self.jacobian,
+            lower=unknowns.lower,
+            upper=unknowns.upper,
+            optimiser=optimiser,
+        )
+        fitted, rows = [], 0
+        for term in self.measurements:
+            fitted.append(term.fitted(fit.residuals[rows : (rows := rows + jnp.size(term.measured))]))
+        (matrix,) = jax.tree.leaves(fit.jacobian)
+        covariance = solve(matrix.T @ matrix, jnp.eye(fit.x.size, dtype=fit.x.dtype))
+        return Solution(
+            unknowns=unknowns,
+            x=fit.x,
+            covariance=covariance,
+            averaging_kernel=covariance @ (matrix[:rows].T @ matrix[:rows]),
+            fitted=tuple(fitted),
+            chi_square=jnp.sum(fit.residuals[:rows] ** 2),
+            iterations=fit.iterations,
+            converged=fit.converged,
+        )
+
+    @property
+    def _terms(self) -> list[Measurement | Constraint]:
+        return [*self.measurements, *self.constraints]

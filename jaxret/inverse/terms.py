@@ -1,0 +1,97 @@
+"""The terms of a cost function. Each gives residuals in units of their standard deviation, and their Jacobian."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxret.inverse.unknowns import Unknowns, Values
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """Measured values with independent errors, and `model(values)`, which predicts them. NaN marks a gap.
+
+    `jacobian(values)` replaces `jax.jacfwd(model)` and has its form: by name of unknown, an array with the shape of
+    the measurement followed by that of the unknown. A name left out has no effect on the measurement. Use it to
+    differentiate a cheaper model, `jax.jacfwd(cheap_model)`, or to assemble the Jacobian from blocks.
+    """
+
+    model: Callable[[Values], Array]
+    measured: Array
+    sigma: ArrayLike
+    jacobian: Callable[[Values], Mapping[str, Array]] | None = None
+
+    @property
+    def present(self) -> Array:
+        return jnp.isfinite(self.measured) & jnp.isfinite(self.sigma)
+
+    def residuals(self, unknowns: Unknowns, x: Array) -> Array:
+        # Gaps are filled before any arithmetic, or their NaN would reach the derivatives.
+        misfit = jnp.where(self.present, self.model(unknowns.values(x)), 0) - jnp.where(self.present, self.measured, 0)
+        return (misfit / jnp.where(self.present, self.sigma, 1)).ravel()
+
+    def derivative(self, unknowns: Unknowns, x: Array) -> Array:
+        values, slopes = jax.jvp(unknowns.values, (x,), (jnp.ones_like(x),))
+        blocks = (self.jacobian or jax.jacfwd(self.model))(values)
+        rows = jnp.size(self.measured)
+        columns = [
+            (blocks[name] * slopes[name]).reshape(rows, -1)
+            if name in blocks
+            else jnp.zeros((rows, slopes[name].size), x.dtype)
+            for name in unknowns.slices
+        ]
+        sigma = jnp.where(self.present, self.sigma, 1).reshape(rows, 1)
+        return jnp.where(self.present.reshape(rows, 1), jnp.concatenate(columns, axis=1) / sigma, 0)
+
+    def fitted(self, residuals: Array) -> Array:
+        """The model's values, recovered from this term's residuals; NaN in the gaps."""
+        return self.measured + residuals.reshape(jnp.shape(self.measured)) * self.sigma
+
+
+class Constraint:
+    """A term that states what is known beforehand. A subclass gives `residuals`."""
+
+    def residuals(self, unknowns: Unknowns, x: Array) -> Array:
+        raise NotImplementedError
+
+    def derivative(self, unknowns: Unknowns, x: Array) -> Array:
+        return jax.jacfwd(lambda x: self.residuals(unknowns, x))(x)
+
+
+@dataclass(frozen=True)
+class Prior(Constraint):
+    """The unknown `name` is near `value`. For a `log` unknown, `sigma` is that of the logarithm."""
+
+    name: str
+    value: ArrayLike
+    sigma: ArrayLike
+
+    def residuals(self, unknowns: Unknowns, x: Array) -> Array:
+        expected = unknowns.named[self.name].transform(self.value)
+        return ((unknowns.transformed(x)[self.name] - expected) / self.sigma).ravel()
+
+
+@dataclass(frozen=True)
+class Smoothness(Constraint):
+    """The differences of order `order` along the last axis of the unknown `name` are zero within `sigma`.
+
+    With a `coordinate`, which may be uneven, they are derivatives with respect to it, by divided differences.
+    """
+
+    name: str
+    order: int
+    sigma: ArrayLike
+    coordinate: ArrayLike | None = None
+
+    def residuals(self, unknowns: Unknowns, x: Array) -> Array:
+        differences = unknowns.transformed(x)[self.name]
+        for order in range(1, self.order + 1):
+            differences = jnp.diff(differences)
+            if self.coordinate is not None:
+                coordinate = jnp.asarray(self.coordinate)
+                differences = differences * order / (coordinate[order:] - coordinate[:-order])
+        return (differences / self.sigma).ravel()
