@@ -1,0 +1,60 @@
+"""Scientific data sets of an HDF4 file, as physical values."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyhdf.error import HDF4Error
+from pyhdf.SD import SD
+
+from jaxret.errors import InputError
+
+
+class Hdf4File:
+    """An open HDF4 file whose faults are all `InputError`."""
+
+    def __init__(self, path: Path, handle: SD) -> None:
+        self.path, self._handle = path, handle
+        self.names = set(handle.datasets())
+
+    def text(self, attribute: str) -> str:
+        """A global attribute, or nothing if the file lacks it."""
+        return str(self._handle.attributes().get(attribute, ""))
+
+    def stored(self, name: str) -> tuple[np.ndarray, dict[str, Any]]:
+        """A data set as it is stored, and its attributes."""
+        if name not in self.names:
+            raise InputError(f"{self.path}: the data set {name} is missing")
+        data_set = self._handle.select(name)
+        try:
+            return np.asarray(data_set.get()), data_set.attributes()
+        except ValueError as error:  # pyhdf's answer to a block that will not decompress
+            raise InputError(f"{self.path}: {name} is damaged ({error})") from error
+        finally:
+            data_set.endaccess()
+
+    def physical(self, name: str, dtype: type = np.float64) -> np.ndarray:
+        """scale_factor x (stored - add_offset), which is MODIS's rule and not CF's; NaN for fill and out of range."""
+        stored, attributes = self.stored(name)
+        if stored.dtype.kind in "iu" and "scale_factor" not in attributes:
+            raise InputError(f"{self.path}: {name} holds integers but has no scale_factor")
+        known = stored != attributes.get("_FillValue", np.nan)
+        if "valid_range" in attributes:
+            known &= (stored >= np.min(attributes["valid_range"])) & (stored <= np.max(attributes["valid_range"]))
+        # Scale factors were rounded to float32: 0.001 is stored as 0.00100000005, which would tip a threshold.
+        scale = float(f"{attributes.get('scale_factor', 1):.7g}")
+        return np.where(known, scale * (stored.astype(dtype) - attributes.get("add_offset", 0)), np.nan)
+
+
+@contextmanager
+def open_hdf4(path: Path) -> Iterator[Hdf4File]:
+    try:
+        handle = SD(str(path))
+        try:
+            yield Hdf4File(path, handle)
+        finally:
+            handle.end()
+    except HDF4Error as error:
+        raise InputError(f"{path}: cannot be read as HDF4; it may be damaged or cut short ({error})") from error
