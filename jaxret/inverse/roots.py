@@ -139,21 +139,18 @@ class NodeSearch:
 
 
 def implicit_root(
-    finder: RootFinder,
-    function: Callable[[Array, Any], Array],
-    arguments: Any,
-    low: ArrayLike,
-    high: ArrayLike,
-    start: Array,
+    finder: RootFinder, function: Callable[[Array], Array], low: ArrayLike, high: ArrayLike, start: Array
 ) -> Root:
-    """The root of `function(x, arguments)`, differentiable in `arguments` whatever the finder does inside.
+    """The root of `function`, differentiable in whatever it closes over, however the finder works inside.
 
-    The first derivative is that of the solution, dx = -(df/da) da / (df/dx), not that of the iterations.
+    Derivatives are those of the solution, dx = -(df/da) da / (df/dx), not those of the iterations. They mean nothing
+    unless `status` is 0.
     """
-    frozen = jax.lax.stop_gradient(arguments)
-    root = finder.find(lambda x: function(x, frozen), *jax.lax.stop_gradient((low, high, start)))
-    x = jax.lax.stop_gradient(root.x)
-    value, slope = jax.jvp(lambda x: function(x, arguments), (x,), (jnp.ones_like(x),))
-    change = value - jax.lax.stop_gradient(value)  # zero, with the derivative of the function
-    found = root.status == RootStatus.FOUND
-    return Root(x - jnp.where(found, change, 0) / jnp.where(found, jax.lax.stop_gradient(slope), 1), root.status)
+
+    def search(function: Callable[[Array], Array], start: Array) -> tuple[Array, Array]:
+        root = finder.find(function, low, high, start)
+        return root.x, jnp.asarray(root.status, start.dtype)  # custom_root cannot carry an integer
+
+    start = jnp.asarray(start, jnp.result_type(start, float))
+    x, status = jax.lax.custom_root(function, start, search, lambda df, y: y / df(jnp.ones_like(y)), has_aux=True)
+    return Root(x, status.astype(jnp.int32))

@@ -46,6 +46,7 @@ def test_node_search_counts_roots_and_takes_one_on_a_node_once():
 @pytest.mark.parametrize("differentiate", [jax.grad, jax.jacfwd])
 def test_derivative_is_that_of_the_solution(finder, differentiate):
     def cube_root(a):
-        return implicit_root(finder, lambda x, a: x**3 - a, a, 0.1, 4.0, jnp.asarray(1.0)).x
+        return implicit_root(finder, lambda x: x**3 - a, 0.1, 4.0, jnp.asarray(1.0)).x
 
     assert jax.jit(differentiate(cube_root))(8.0) == pytest.approx(1 / 12, rel=1e-3)
+    assert jax.jit(differentiate(differentiate(cube_root)))(8.0) == pytest.approx(-1 / 144, rel=1e-3)

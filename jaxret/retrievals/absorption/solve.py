@@ -1,0 +1,126 @@
+"""The k at which a forward model gives the measured signal, and the derivatives of that solution in every input."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxret.inverse.roots import BracketedNewton, Linearised, Root, RootFinder, RootStatus, implicit_root
+from jaxret.particles import Kernels, Optics
+
+from .particles import Row, particle_optics
+
+Model = Callable[[Kernels, Row, Array], Array]  # kernels, row and k give the signal, a positive number
+Particles = Callable[[Kernels, Row, Array], Optics]
+
+# The search runs in u = ln(1 + k / K_SCALE), in which SSA, and so the signal, is nearly linear for dust and for smoke.
+K_SCALE = 0.01
+K_START = 0.005
+
+_ROUGH = BracketedNewton(tolerance=0.2, max_steps=6)
+# A last step of 0.02 in u is 0.005 in SSA. Taking it leaves under 1e-4, and derivatives are good to about 1 %.
+_FINE = BracketedNewton(tolerance=0.02, max_steps=10)
+
+
+class Absorption(NamedTuple):
+    """k and SSA are NaN unless `status`, a `RootStatus`, is 0."""
+
+    k: Array
+    ssa: Array
+    status: Array
+
+
+class Solution(NamedTuple):
+    """As `Absorption`, with derivatives by the row's names, each in that input's own units."""
+
+    k: Array
+    ssa: Array
+    status: Array
+    slope: Array  # d ln(signal) / d SSA along k; near zero the signal says nothing
+    k_sensitivity: dict[str, Array]
+    ssa_sensitivity: dict[str, Array]
+
+
+def solve_for_k(
+    model: Model,
+    kernels: Kernels,
+    row: Row,
+    *,
+    measured: str,
+    k_max: ArrayLike,
+    cheap_model: Callable[[Array], Array] | None = None,
+    optimiser: RootFinder | None = None,
+    particles: Particles = particle_optics,
+) -> Solution:
+    """Solve `model(kernels, row, k) = row[measured]` for k from 0 to `k_max`.
+
+    By default `cheap_model(k)`, a rough signal, gives the start. Newton's method then finishes on `model`, and the
+    reverse pass that gives its last slope gives all the derivatives too. An `optimiser` searches `model` alone.
+    """
+    row = dict(row)
+
+    def linearise(u: Array) -> Linearised:
+        def misfit(u: Array, row: Row) -> Array:
+            return jnp.log(model(kernels, row, _to_k(u)) / row[measured])
+
+        value, (slope, gradient) = jax.value_and_grad(misfit, argnums=(0, 1))(u, row)
+        return Linearised(value, slope, gradient)
+
+    start, high = _start(row[measured]), _to_u(k_max)
+    if optimiser is not None:
+        root = optimiser.find(lambda u: jnp.log(model(kernels, row, _to_k(u)) / row[measured]), 0.0, high, start)
+        point = linearise(root.x)
+    else:
+        if cheap_model is not None:
+            rough = _ROUGH.find(lambda u: jnp.log(cheap_model(_to_k(u)) / row[measured]), 0.0, high, start)
+            start = jnp.where(rough.status == RootStatus.NOT_CONVERGED, start, rough.x)
+        root, _, point = _FINE.iterate(linearise, 0.0, high, start)
+    return _solution(root, point, lambda k, row: particles(kernels, row, k).ssa, row)
+
+
+def differentiable_k(
+    model: Model,
+    kernels: Kernels,
+    row: Row,
+    *,
+    measured: str,
+    k_max: ArrayLike,
+    optimiser: RootFinder | None = None,
+    particles: Particles = particle_optics,
+) -> Absorption:
+    """The same solution as a function that `jax.grad` and `jax.jacfwd` can differentiate, to any order."""
+
+    def misfit(u: Array) -> Array:
+        return jnp.log(model(kernels, row, _to_k(u)) / row[measured])
+
+    root = implicit_root(optimiser or BracketedNewton(), misfit, 0.0, _to_u(k_max), _start(row[measured]))
+    k, known = _to_k(root.x), _nan_unless_found(root)
+    return Absorption(k * known, particles(kernels, row, k).ssa * known, root.status)
+
+
+def _solution(root: Root, point: Linearised, ssa_of: Callable[[Array, Row], Array], row: Row) -> Solution:
+    k, known = _to_k(root.x), _nan_unless_found(root)
+    ssa, (dssa_dk, dssa_at_fixed_k) = jax.value_and_grad(ssa_of, argnums=(0, 1))(k, row)
+    dk_du = (k + K_SCALE) * known
+    dk = {name: -dk_du * gradient / point.slope for name, gradient in point.extra.items()}
+    dssa = {name: dssa_at_fixed_k[name] + dssa_dk * dk[name] for name in dk}
+    return Solution(k * known, ssa * known, root.status, point.slope / (dssa_dk * dk_du), dk, dssa)
+
+
+def _nan_unless_found(root: Root) -> Array:
+    return jnp.where(root.status == RootStatus.FOUND, jnp.ones_like(root.x), jnp.nan)
+
+
+def _start(like: Array) -> Array:
+    return jnp.asarray(_to_u(K_START), jnp.result_type(like, float))
+
+
+def _to_u(k: ArrayLike) -> Array:
+    return jnp.log1p(jnp.asarray(k) / K_SCALE)
+
+
+def _to_k(u: Array) -> Array:
+    return K_SCALE * jnp.expm1(u)
