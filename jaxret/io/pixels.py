@@ -1,0 +1,87 @@
+"""The Dataset that holds multi-angle measurements, as `read_sdata` gives it and `jaxret.composition` takes it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jaxret.errors import InputError
+
+PER_PIXEL, PER_BAND, PER_VIEW = ("obs",), ("obs", "wavelength"), ("obs", "wavelength", "view")
+RADIANCES = ("reflectance", "reflectance_q", "reflectance_u", "polarised_reflectance", "dolp")
+OPTICAL_DEPTHS = ("aod", "aaod", "total_optical_depth")
+SATELLITE_HEIGHT_M = 705_000.0
+
+# Name -> dimensions, and the value that stands in where it is not given.
+_REQUIRED = {"time": PER_PIXEL, "sza_deg": PER_BAND}
+_OPTIONAL: dict[str, tuple[tuple[str, ...], Any]] = {
+    "ix": (PER_PIXEL, 1),
+    "iy": (PER_PIXEL, 1),
+    "longitude": (PER_PIXEL, np.nan),
+    "latitude": (PER_PIXEL, np.nan),
+    "clear": (PER_PIXEL, True),
+    "elevation_m": (PER_PIXEL, 0.0),
+    "land_fraction": (PER_PIXEL, 1.0),
+    "observer_height_m": (PER_PIXEL, SATELLITE_HEIGHT_M),
+    "gas_optical_depth": (PER_BAND, 0.0),
+    "vza_deg": (PER_VIEW, np.nan),
+    "raa_deg": (PER_VIEW, np.nan),
+    "looks_up": (PER_VIEW, False),
+}
+_MEASURED = {
+    name + suffix: PER_VIEW if name in RADIANCES else PER_BAND
+    for name in RADIANCES + OPTICAL_DEPTHS
+    for suffix in ("", "_uncertainty")
+}
+_ONLY_IF_GIVEN = {"pressure_hpa": PER_PIXEL, "albedo": PER_BAND} | _MEASURED
+
+
+def as_pixels(dataset: xr.Dataset, name: str = "Dataset") -> xr.Dataset:
+    """The Dataset in full form: defaults filled in, and each variable broadcast to all its dimensions."""
+    if missing := [key for key in (*_REQUIRED, "wavelength") if key not in dataset.variables]:
+        raise InputError(f"{name} has no variable {', '.join(missing)}; jaxret.io.read_sdata shows the form")
+    if dataset["time"].dtype.kind != "M":
+        raise InputError(f"{name}: time must be datetime64, not {dataset['time'].dtype}")
+    nm = dataset["wavelength"].values
+    if nm.ndim != 1 or not np.all((nm >= 200) & (nm <= 5000)) or np.unique(nm).size < nm.size:
+        raise InputError(f"{name}: wavelength must hold distinct values from 200 to 5000 nm (not um), not {nm}")
+
+    def spread(variable: xr.Variable, dims: tuple[str, ...], key: str) -> xr.Variable:
+        if not set(variable.dims) <= set(dims):
+            raise InputError(f"{name}: {key} may have the dimensions {dims} only, not {variable.dims}")
+        return variable.set_dims({dim: dataset.sizes.get(dim, 1) for dim in dims}).copy()
+
+    layout = _REQUIRED | {key: dims for key, (dims, _) in _OPTIONAL.items()} | _ONLY_IF_GIVEN
+    variables = {key: xr.Variable((), default) for key, (_, default) in _OPTIONAL.items()} | dict(dataset.variables)
+    full = {key: spread(variables[key], dims, key) for key, dims in layout.items() if key in variables}
+    pixels = xr.Dataset(full, {"wavelength": nm.astype(float)}, dataset.attrs).sortby("wavelength")
+    return pixels.set_coords(["time", "ix", "iy", "longitude", "latitude"])
+
+
+def join_pixels(parts: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Several pixel Datasets as one, in order. Bands and views that a part lacks are gaps."""
+    if len(parts) == 1:
+        return parts[0]
+    views = max(part.sizes["view"] for part in parts)
+    numbered = [part.assign_coords(view=np.arange(part.sizes["view"])) for part in parts]
+    fill = {"looks_up": False, "gas_optical_depth": 0.0}
+    nm = np.unique(np.concatenate([part.wavelength.values for part in parts]))
+    aligned = [part.reindex(wavelength=nm, view=np.arange(views), fill_value=fill) for part in numbered]
+    return xr.concat(aligned, "obs", data_vars="all", coords="all", combine_attrs="drop").drop_vars("view")
+
+
+def scattering_cosine(pixels: xr.Dataset) -> xr.DataArray:
+    """The cosine of the angle between the sun's beam and the light that reaches the instrument."""
+    sun, view, azimuth = (np.radians(pixels[name]) for name in ("sza_deg", "vza_deg", "raa_deg"))
+    vertical = np.cos(sun) * np.cos(view)
+    return np.sin(sun) * np.sin(view) * np.cos(azimuth) + vertical.where(pixels.looks_up, -vertical)
+
+
+def perpendicular_polarisation(pixels: xr.Dataset) -> xr.DataArray:
+    """Q + iU, in the meridian plane, of unit light that is polarised perpendicular to the scattering plane."""
+    sun, view, azimuth = (np.radians(pixels[name]) for name in ("sza_deg", "vza_deg", "raa_deg"))
+    upward = np.cos(view).where(~pixels.looks_up, -np.cos(view))
+    along_meridian = np.sin(sun) * np.sin(azimuth)
+    across = np.sin(sun) * upward * np.cos(azimuth) + np.cos(sun) * np.sin(view)
+    return np.exp(2j * np.arctan2(across, along_meridian))
