@@ -1,0 +1,24 @@
+"""Radiative transfer: layers, a surface and angles in; fluxes and radiances out."""
+
+from .combined import Combined
+from .cox_munk import CoxMunk
+from .discrete_ordinates import DiscreteOrdinates
+from .layers import Layers
+from .maignan import Maignan
+from .ross_li import RossLi
+from .solver import Fluxes, Solver
+from .surface import Bidirectional, Lambertian, Surface
+
+__all__ = [
+    "Bidirectional",
+    "Combined",
+    "CoxMunk",
+    "DiscreteOrdinates",
+    "Fluxes",
+    "Lambertian",
+    "Layers",
+    "Maignan",
+    "RossLi",
+    "Solver",
+    "Surface",
+]

@@ -1,0 +1,28 @@
+"""The polarised reflection of land (Maignan et al. 2009, Remote Sens. Environ. 113, 2642)."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from .fresnel import mirroring_facet
+from .surface import Bidirectional
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Maignan(Bidirectional):
+    """`scale exp(-tan i) F(i) / (4 (mu_in + mu_out))`, with F the Fresnel matrix at the facet's incidence angle i.
+
+    `scale` is the paper's C exp(-NDVI), commonly 1 to 8. The whole matrix is kept, so this light also adds to I.
+    """
+
+    scale: ArrayLike
+    real_index: ArrayLike = 1.5
+
+    def matrix(self, mu_out: Array, mu_in: Array, raa_rad: Array) -> Array:
+        facet = mirroring_facet(mu_out, mu_in, raa_rad, self.real_index)
+        tan_incidence = jnp.sqrt(jnp.maximum(facet.cos_incidence**-2 - 1, 1e-24))
+        return self.scale * ((jnp.exp(-tan_incidence) / (4 * (mu_out + mu_in)))[..., None, None] * facet.matrix)
