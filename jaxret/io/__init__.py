@@ -13,7 +13,9 @@ _EXPORTS = {
     "read_aeronet_sites": "aeronet",
     "read_sdata": "sdata",
     "read_sky": "sky",
+    "read_result": "results",
     "read_table": "tables",
+    "write_result": "results",
     "write_sdata": "sdata",
 }
 

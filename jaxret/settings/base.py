@@ -194,6 +194,6 @@ _COMMON: dict[str, dict[str, Any]] = {
     "sphere_fraction": dict(default=None, help="share of spheres by volume; overrides the files", between=(0, 1)),
     "min_aod": dict(default=0.2, help="flag observations with less AOD than this", between=(0, math.inf)),
     "date_order": dict(
-        default=None, help="how to read dates such as 03/04/2020: day first or month first", choices=("dmy", "mdy")
+        default=None, help="order of an ambiguous date, such as 03/04/2020, in a table", choices=("dmy", "mdy", "ymd")
     ),
 }

@@ -1,0 +1,5 @@
+import sys
+
+from jaxret.cli import main
+
+sys.exit(main())

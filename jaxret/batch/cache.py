@@ -1,0 +1,150 @@
+"""Keep compiled programs, in memory always and on disk when asked.
+
+JAX's own disk cache spares the compilation but not the tracing, which takes seconds for a solver's gradient. So a
+program made only of jaxret's code is also kept under a key that needs no tracing: its settings, shapes and the state
+of jaxret's files.
+"""
+
+import hashlib
+import io
+import os
+import pickle
+import platform
+import sys
+import types
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import jax
+import jaxlib
+import numpy as np
+from jax.experimental import serialize_executable
+
+from jaxret import _shipped
+
+UNPICKLABLE = pickle.PicklingError, AttributeError, TypeError, ValueError
+_PROGRAMS_IN_MEMORY = 32
+_DISK_BYTES = 2**30
+_VERSIONED = {"builtins", "collections", "copyreg", "functools", "jax", "jaxlib", "jaxret", "numpy", "pathlib"}
+
+_in_memory: dict[tuple[Any, jax.Device], Any] = {}
+_disk: tuple[Path, str] | None = None  # the folder, and the state of the code when it was imported
+
+
+def keep_compilations(folder: str | os.PathLike | None = None) -> None:
+    """Keep compiled programs on disk for later processes, as the commands do. This sets JAX's cache folder.
+
+    The default is $JAXRET_CACHE_DIR, else $JAX_COMPILATION_CACHE_DIR, else jaxret/ in $XDG_CACHE_HOME or ~/.cache.
+    """
+    global _disk
+    home = os.path.join(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "jaxret")
+    root = Path(folder or os.environ.get("JAXRET_CACHE_DIR") or jax.config.jax_compilation_cache_dir or home)
+    try:
+        (root / "programs").mkdir(parents=True, exist_ok=True, mode=0o700)
+    except OSError:
+        return  # a read-only home costs time, nothing more
+    if not os.access(root / "programs", os.W_OK):
+        return
+    if not jax.config.jax_compilation_cache_dir:
+        jax.config.update("jax_compilation_cache_dir", str(root))
+        jax.config.update("jax_compilation_cache_max_size", _DISK_BYTES)
+    _disk = root / "programs", _disk[1] if _disk else _code_state()
+
+
+def compiled(program: Any, device: jax.Device, options: dict[str, Any], lower: Callable[[], Any]) -> Any:
+    """The executable of a program for one device; `lower` is called only if none is kept."""
+    executable = _in_memory.pop((program, device), None)
+    path = None if executable else _path(program, device)
+    if path:
+        executable = _load(path, device)
+    if executable is None:
+        lowered = lower()
+        executable = lowered.compile(options)
+        if path and "custom_call" not in lowered.as_text():  # library calls are set up only by lowering
+            _save(path, executable)
+    _in_memory[program, device] = executable
+    if len(_in_memory) > _PROGRAMS_IN_MEMORY:
+        _in_memory.pop(next(iter(_in_memory)), None)
+    return executable
+
+
+def identity(value: Any) -> tuple[bytes, set[str]]:
+    """Bytes that are equal for equal values in any process, and the packages whose code the value names."""
+    packages = set()
+
+    class Recorder(pickle.Pickler):
+        def reducer_override(self, item: Any) -> Any:
+            if isinstance(item, type | types.FunctionType):
+                packages.add(item.__module__.partition(".")[0])
+            return NotImplemented
+
+    recorder = Recorder(buffer := io.BytesIO(), protocol=5)
+    recorder.fast = True  # no memo, which would depend on which equal objects are one object
+    recorder.dump(value)
+    return buffer.getvalue(), packages
+
+
+def is_own(path: Path) -> bool:
+    """A pickle is code, so load only one's own."""
+    return not hasattr(os, "getuid") or path.stat().st_uid == os.getuid()
+
+
+def _path(program: Any, device: jax.Device) -> Path | None:
+    if _disk is None:
+        return None
+    try:
+        description, packages = identity(program)
+    except UNPICKLABLE:
+        return None
+    if not packages <= _VERSIONED:
+        return None  # the user's own code may have changed
+    target = device.device_kind, device.id, device.client.platform_version, os.environ.get("XLA_FLAGS")
+    return _disk[0] / f"{hashlib.sha256(description + repr((_disk[1], target)).encode()).hexdigest()}.program"
+
+
+def _code_state() -> str:
+    folders = Path(__file__).parents[1], _shipped.TABLES
+    files = sorted(path for folder in folders for path in folder.rglob("*") if "__pycache__" not in path.parts)
+    state: list[Any] = [(str(path), path.stat().st_size, path.stat().st_mtime_ns) for path in files if path.is_file()]
+    state += [sys.version, jax.__version__, jaxlib.__version__, np.__version__, _processor()]
+    state += sorted(item for item in os.environ.items() if item[0].startswith("JAX_"))
+    return hashlib.sha256(repr(state).encode()).hexdigest()
+
+
+def _processor() -> str:
+    """Machines that share a home folder may differ in their instructions."""
+    with suppress(OSError), open("/proc/cpuinfo") as lines:
+        return next((line for line in lines if line.startswith(("flags", "Features"))), platform.node())
+    return platform.node()
+
+
+def _load(path: Path, device: jax.Device) -> Any:
+    try:
+        if not is_own(path):
+            return None
+        content = path.read_bytes()
+        if hashlib.sha256(content[32:]).digest() != content[:32]:
+            return None
+        path.touch()
+        parts = pickle.loads(content[32:])
+        return serialize_executable.deserialize_and_load(*parts, backend=device.client, execution_devices=[device])
+    except Exception:  # whatever is wrong with a kept program, compiling again mends it
+        return None
+
+
+def _save(path: Path, executable: Any) -> None:
+    draft = path.with_suffix(f".{os.getpid()}.program")
+    try:
+        content = pickle.dumps(serialize_executable.serialize(executable))
+        draft.write_bytes(hashlib.sha256(content).digest() + content)
+        draft.replace(path)
+        kept_bytes = 0
+        for file in sorted(path.parent.glob("*.program"), key=os.path.getmtime, reverse=True):
+            kept_bytes += file.stat().st_size
+            if kept_bytes > _DISK_BYTES:
+                file.unlink()
+    except Exception:  # keeping it is only a saving
+        with suppress(OSError):
+            draft.unlink()

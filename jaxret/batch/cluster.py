@@ -1,0 +1,111 @@
+"""Tasks on a Dask cluster."""
+
+import pickle
+import threading
+import uuid
+import warnings
+from concurrent.futures import Future
+from typing import Any
+
+from jaxret import __version__
+from jaxret.batch.workers import Job, LoadJob, local_devices, timed
+from jaxret.errors import InputError
+from jaxret.settings.execution import Execution
+
+_CONNECT_S = 15
+_JOBS_A_WORKER = 4
+
+Parcel = tuple[str, str, bytes]  # a job's name, the sender's version of jaxret, and the job
+
+_on_this_worker: dict[str, Job] = {}
+_worker_lock = threading.Lock()
+
+
+class ClusterWorkers:
+    """The job and its tables are one Dask task, so each worker fetches them once and a lost copy is made again."""
+
+    def __init__(self, load: LoadJob, execution: Execution) -> None:
+        self._owns_client = isinstance(execution.scheduler, str)
+        self._client = _connect(execution.scheduler) if self._owns_client else execution.scheduler
+        if not hasattr(self._client, "get_executor"):
+            raise InputError(f"--scheduler: give an address or a distributed.Client, not {execution.scheduler!r}")
+        import cloudpickle  # comes with distributed; it can carry a solver defined in the user's script
+
+        name, content = f"jaxret-tables-{uuid.uuid4().hex}", cloudpickle.dumps((load, execution.device))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # once, on purpose
+            self._parcel = self._client.submit(_parcel, name, __version__, content, key=name)
+        self._executor = self._client.get_executor(pure=False)
+        self.count = 1
+        if not self._count_threads():
+            warnings.warn("the Dask cluster has no workers yet; waiting for one", stacklevel=2)
+
+    def prepare(self) -> Any:
+        """All workers compile side by side, and the first answer will do."""
+        from distributed import wait
+
+        asked = [
+            self._client.submit(_prepare, self._parcel, pure=False, workers=worker, allow_other_workers=bool(worker))
+            for worker in self._client.nthreads() or [None]
+        ]
+        with self._client.as_current():
+            return wait(asked, return_when="FIRST_COMPLETED").done.pop().result()
+
+    def submit(self, task: Any) -> Future[tuple[Any, float]]:
+        self._count_threads()  # a batch queue's workers come and go
+        return self._executor.submit(_retrieve, self._parcel, _Whole(task))
+
+    def _count_threads(self) -> int:
+        threads = sum(self._client.nthreads().values())
+        self.count = max(1, threads)
+        return threads
+
+    def close(self) -> None:
+        self._executor.shutdown(wait=False)
+        self._parcel.release()
+        if self._owns_client:
+            self._client.close()
+
+
+class _Whole:
+    """Hides a task from Dask, which would search its lists and tuples for futures and rebuild them."""
+
+    def __init__(self, task: Any) -> None:
+        self.task = task
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: install jaxret's `dask` extra") from None
+    try:
+        return Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler {address}: no Dask scheduler answers there ({error})") from None
+
+
+def _parcel(name: str, version: str, content: bytes) -> Parcel:
+    return name, version, content
+
+
+def _job(parcel: Parcel) -> Job:
+    """This worker's copy of the job, which sets its own precision whatever the worker's default."""
+    name, version, content = parcel
+    if version != __version__:
+        raise InputError(f"a Dask worker has jaxret {__version__}, and the machine that sent the work has {version}")
+    with _worker_lock:
+        if name not in _on_this_worker:
+            load, device = pickle.loads(content)
+            if len(_on_this_worker) >= _JOBS_A_WORKER:
+                del _on_this_worker[next(iter(_on_this_worker))]
+            _on_this_worker[name] = load(local_devices(device)[0])
+        return _on_this_worker[name]
+
+
+def _prepare(parcel: Parcel) -> Any:
+    return _job(parcel).prepare()
+
+
+def _retrieve(parcel: Parcel, whole: _Whole) -> tuple[Any, float]:
+    return timed(_job(parcel), whole.task)

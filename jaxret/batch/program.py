@@ -1,0 +1,123 @@
+"""One compiled program that applies a per-observation function to up to a block of chunks."""
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import SingleDeviceSharding
+
+from jaxret.batch import cache
+
+Leaves = list[np.ndarray]
+Shape = tuple[tuple[int, ...], str]
+
+_BLOCK_BYTES = 2**19
+_BLOCK_CHUNKS = 64
+
+# Each core gets chunks of its own, so XLA should not spread one chunk's small operations over several.
+_CPU_OPTIONS = {
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_cpu_enable_concurrency_optimized_scheduler": False,
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+}
+
+
+@dataclass(frozen=True)
+class Program:
+    """All that decides the compiled code. The length of the record is not part of it."""
+
+    function: Callable[[Any, Any], Any]
+    structure: Any  # of the pair (shared, observation)
+    shared: tuple[Shape, ...]
+    observation: tuple[Shape, ...]
+    chunk: int
+    double: bool
+
+    @property
+    def capacity(self) -> int:
+        """The most chunks that one call takes."""
+        row_bytes = sum(math.prod(shape) * np.dtype(dtype).itemsize for shape, dtype in self.observation)
+        return max(1, min(_BLOCK_CHUNKS, _BLOCK_BYTES // max(1, row_bytes * self.chunk)))
+
+    def trace(self, device: jax.Device | None = None) -> Any:
+        """The traced program, ready to lower for any platform."""
+        sharding = SingleDeviceSharding(device) if device else None
+        shared = [jax.ShapeDtypeStruct(shape, dtype, sharding=sharding) for shape, dtype in self.shared]
+        block = [
+            jax.ShapeDtypeStruct((self.capacity, self.chunk, *shape), dtype, sharding=sharding)
+            for shape, dtype in self.observation
+        ]
+        # GPUs would otherwise multiply single-precision matrices with 10-bit mantissas.
+        with jax.enable_x64(self.double), jax.default_matmul_precision("highest"):
+            return jax.jit(self._run_block).trace(shared, block, jax.ShapeDtypeStruct((), np.int32, sharding=sharding))
+
+    def _run_block(self, shared: Any, block: Any, count: jax.Array) -> Any:
+        """The first `count` chunks of a block. A loop of run-time length spares short inputs the padding."""
+
+        @jax.jit  # so that finding the shapes and the loop share one trace
+        def run_chunk(shared: Any, chunk: Any) -> Any:
+            return jax.vmap(lambda row: self.function(*jax.tree.unflatten(self.structure, [*shared, *row])))(chunk)
+
+        def step(index: jax.Array, outputs: Any) -> Any:
+            values = run_chunk(shared, [jax.lax.dynamic_index_in_dim(leaf, index, keepdims=False) for leaf in block])
+            return jax.tree.map(lambda x, y: jax.lax.dynamic_update_index_in_dim(x, y, index, 0), outputs, values)
+
+        shapes = run_chunk.eval_shape(shared, [leaf[0] for leaf in block])
+        empty = jax.tree.map(lambda shape: jnp.zeros((self.capacity, *shape.shape), shape.dtype), shapes)
+        return jax.lax.fori_loop(np.int32(0), count, step, empty)
+
+    def compile(self, device: jax.Device) -> Any:
+        options = _CPU_OPTIONS if device.platform == "cpu" else {}
+        with jax.enable_x64(self.double):
+            return cache.compiled(self, device, options, lambda: self.trace(device).lower())
+
+
+@dataclass
+class Loaded:
+    """A program with its tables on one device. Several threads may call it at once."""
+
+    program: Program
+    shared: Leaves
+    device: jax.Device
+    _ready: Any = None
+    _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def prepare(self) -> Any:
+        """Compile, and return the shapes of one observation's results."""
+        with self._lock, jax.enable_x64(self.program.double):
+            if self._ready is None:
+                self._ready = self.program.compile(self.device), jax.device_put(self.shared, self.device)
+        return jax.tree.map(lambda info: jax.ShapeDtypeStruct(info.shape[2:], info.dtype), self._ready[0].out_info)
+
+    def __call__(self, rows: Leaves) -> Any:
+        """The results for these observations, as a pytree of NumPy arrays."""
+        executable, shared = self._ready
+        length, chunk, capacity = len(rows[0]), self.program.chunk, self.program.capacity
+        padded = np.minimum(np.arange(capacity * chunk), length - 1)  # a real row again: zeros might not converge
+        block = [
+            leaf[padded].astype(dtype, copy=False).reshape(capacity, chunk, *shape)
+            for leaf, (shape, dtype) in zip(rows, self.program.observation, strict=True)
+        ]
+        with jax.enable_x64(self.program.double):
+            outputs = executable(shared, block, np.int32(math.ceil(length / chunk)))
+        return jax.tree.map(lambda x: np.asarray(x).reshape(capacity * chunk, *x.shape[2:])[:length], outputs)
+
+
+def working_dtype(dtype: np.dtype, double: bool) -> str:
+    """The dtype that an input has inside the program."""
+    if dtype.kind not in "biufc":
+        raise TypeError(f"map_observations takes arrays of numbers, not of {dtype}")
+    if dtype.kind in "fc":
+        return f"{dtype.kind}{(8 if double else 4) * (2 if dtype.kind == 'c' else 1)}"
+    return f"{dtype.kind}{dtype.itemsize if double else min(dtype.itemsize, 4)}"
+
+
+def widened(leaf: Any) -> Any:
+    """Results are float64 whatever precision computed them."""
+    is_float = isinstance(leaf, np.ndarray) and leaf.dtype.kind == "f"
+    return leaf.astype(np.float64, copy=False) if is_float else leaf

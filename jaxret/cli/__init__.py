@@ -1,0 +1,87 @@
+"""The `jaxret` command. Heavy imports wait until the arguments have been checked."""
+
+import dataclasses
+import importlib
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import jaxret
+from jaxret.cli.parser import parse, settings_class
+from jaxret.errors import InputError, InputWarning
+from jaxret.settings.execution import Execution
+
+__all__ = ["main"]
+
+
+def main(argv: list[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    arguments = parse(sys.argv[1:] if argv is None else argv)
+    command = arguments.pop("command")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", InputWarning)
+        warnings.showwarning = _show_warning
+        try:
+            _run(command, arguments)
+        except InputError as error:
+            return _fail(str(error), 2, error)
+        except KeyboardInterrupt as error:
+            return _fail("interrupted", 130, error)
+        except BrokenPipeError:  # the reader of the summary has gone; the result is written
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except OSError as error:
+            return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1, error)
+        except MemoryError as error:
+            return _fail("out of memory; split the input", 1, error)
+    return 0
+
+
+def _run(command: str, arguments: dict[str, Any]) -> None:
+    if command == "plot":
+        print(*jaxret.plot(**arguments), sep="\n", flush=True)
+    elif command == "demo":
+        jaxret.batch.keep_compilations()
+        jaxret.demo(**arguments)
+    else:
+        _retrieve(command, arguments)
+
+
+def _retrieve(command: str, arguments: dict[str, Any]) -> None:
+    names = [field.name for field in dataclasses.fields(Execution) if field.name in arguments]
+    how = {name: arguments.pop(name) for name in names}
+    inputs = arguments.pop("inputs")
+    output = Path(arguments.pop("output", f"{Path(os.path.abspath(inputs[0])).stem}-{command}.nc"))
+    checkpoint = Path(how.pop("checkpoint", f"{output}.partial"))
+    execution = Execution(checkpoint=checkpoint, **how)
+    settings_class(command)(**{name: value for name, value in arguments.items() if name != "aeronet"})
+
+    from jaxret.batch import keep_compilations
+    from jaxret.batch.saved_run import exclusive, has_chunks
+    from jaxret.io.results import check_output, write_result
+    from jaxret.retrievals.command import named_files, running
+
+    check_output(output)
+    if output.exists() and any(map(output.samefile, named_files([inputs, *arguments.values()]))):
+        raise InputError(f"{output}: is an input, and would be overwritten; choose another -o")
+    keep_compilations()
+    try:
+        with exclusive(output), running(command, inputs, execution=execution, **arguments) as result:
+            write_result(result, output)
+    except (KeyboardInterrupt, OSError, MemoryError) as error:
+        if has_chunks(checkpoint):
+            error.add_note(f"finished chunks are in {checkpoint}; repeat the command with --resume to continue")
+        raise
+    print(importlib.import_module(f"jaxret.retrievals.{command}").summary(result))
+    print(f"Wrote {output}", flush=True)
+
+
+def _fail(message: str, status: int, error: BaseException) -> int:
+    for line in [f"error: {message}" if status != 130 else message, *getattr(error, "__notes__", ())]:
+        print(f"jaxret: {line}", file=sys.stderr)
+    return status
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"jaxret: warning: {' '.join(str(message).split())}", file=sys.stderr)

@@ -1,0 +1,55 @@
+"""Pictures of a result: a module a command, each with `figures(result) -> dict[str, Figure]`."""
+
+import importlib
+import os
+from pathlib import Path
+
+import matplotlib
+import xarray as xr
+from matplotlib.figure import Figure
+
+from jaxret.errors import InputError
+from jaxret.figures.style import STYLE
+from jaxret.io.atomic import replacing
+from jaxret.io.results import read_result
+from jaxret.settings import COMMANDS
+
+__all__ = ["draw", "plot"]
+
+
+def draw(result: xr.Dataset) -> dict[str, Figure]:
+    """The figures of any result, by name, to show or to change."""
+    if (command := result.attrs.get("command")) not in COMMANDS:
+        raise InputError(f"{_name(result)}: not the result of a jaxret command")
+    figures = importlib.import_module(f"jaxret.figures.{command}").figures
+    with matplotlib.rc_context(STYLE):
+        return figures(result)
+
+
+def plot(
+    result: xr.Dataset | str | os.PathLike, folder: str | os.PathLike | None = None, *, format: str = "png"
+) -> list[Path]:
+    """Write the figures of a result, or of a result file, and return their paths.
+
+    They are named `RESULT-FIGURE.png`, and go beside the result file unless `folder` is given.
+    """
+    if format not in ("png", "pdf", "svg"):
+        raise InputError(f"--format: choose from png, pdf, svg, not {format!r}")
+    if not isinstance(result, xr.Dataset):
+        result = read_result(result)
+    figures = draw(result)
+    source = Path(result.encoding.get("source", result.attrs["command"]))
+    folder = Path(source.parent if folder is None else folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made a folder ({error.strerror})") from None
+    paths = [folder / f"{source.stem}-{name}.{format}" for name in figures]
+    for path, figure in zip(paths, figures.values(), strict=True):
+        with matplotlib.rc_context(STYLE), replacing(path) as draft:
+            figure.savefig(draft, format=format)
+    return paths
+
+
+def _name(result: xr.Dataset) -> str:
+    return result.encoding.get("source", "this Dataset")

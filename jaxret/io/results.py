@@ -1,0 +1,124 @@
+"""Write a result as CF netCDF or a flat CSV table, and read either back."""
+
+import errno
+import json
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jaxret.errors import InputError
+from jaxret.io import result_table
+from jaxret.io.atomic import replacing
+
+FORMAT_VERSION = 1
+_NETCDF_SIGNATURES = (b"\x89HDF", b"CDF")
+_TIME_ENCODING = {"dtype": "int64", "units": "milliseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
+
+
+def check_output(path: str | os.PathLike) -> Path:
+    """Refuse a path that a result cannot be written to."""
+    path = Path(path)
+    folder = path.resolve().parent
+    if path.suffix.lower() not in (".nc", ".csv"):
+        raise InputError(f"{path}: the name of a result must end in .nc or .csv")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: exists and is not a plain file")
+    if not folder.is_dir():
+        raise InputError(f"{path}: the folder {path.parent} does not exist")
+    if not os.access(folder, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
+        raise InputError(f"{path}: no permission to write there")
+    return path
+
+
+def write_result(result: xr.Dataset, path: str | os.PathLike) -> None:
+    """Write netCDF for `.nc`; for `.csv`, a table with `NAME.csv-metadata.json` beside it.
+
+    An earlier file of that name stays intact until the new one is complete.
+    """
+    path = check_output(path)
+    if path.suffix.lower() == ".csv":
+        result_table.write(result, path)
+        return
+    result, encoding = _for_netcdf(result)
+    with replacing(path) as draft:
+        try:
+            result.to_netcdf(draft, engine="netcdf4", encoding=encoding)
+        except (RuntimeError, PermissionError) as error:  # how the netCDF library reports any failed write
+            if shutil.disk_usage(draft.parent).free < result.nbytes + 2**20:
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(path)) from error
+            raise OSError(errno.EIO, f"could not be written ({error})", str(path)) from error
+
+
+def read_result(path: str | os.PathLike) -> xr.Dataset:
+    """Load a result that `write_result` or a command wrote, in either form."""
+    path = Path(path)
+    try:
+        with path.open("rb") as file:
+            is_netcdf = file.read(4).startswith(_NETCDF_SIGNATURES)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    if is_netcdf:
+        try:
+            result = xr.load_dataset(path, engine="netcdf4", decode_timedelta=False)
+        except (OSError, RuntimeError, ValueError) as error:
+            raise InputError(f"{path}: a damaged netCDF file ({error})") from None
+        _check_format(result.attrs, path)
+    else:
+        metadata = result_table.read_metadata(path)
+        _check_format(metadata["attributes"], path)
+        result = result_table.read(path, metadata)
+    result.encoding["source"] = str(path)
+    return result
+
+
+def _check_format(attrs: dict[str, Any], path: Path) -> None:
+    version = attrs.get("format_version")
+    if "command" not in attrs or not isinstance(version, int | np.integer):
+        raise InputError(f"{path}: not a jaxret result")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: written by jaxret {attrs.get('jaxret_version')} in format {version}, "
+            f"and this jaxret reads up to format {FORMAT_VERSION}; upgrade jaxret"
+        )
+
+
+def _for_netcdf(result: xr.Dataset) -> tuple[xr.Dataset, dict[Any, dict[str, Any]]]:
+    result = result.copy()
+    labels = [name for name, variable in result.variables.items() if variable.dtype.kind in "OT"]
+    result = result.assign({name: _as_text(result.variables[name]) for name in labels})
+    times = [name for name, variable in result.variables.items() if variable.dtype.kind == "M"]
+    result = result.assign({name: result.variables[name].to_base_variable().astype("M8[ms]") for name in times})
+    result.attrs = _netcdf_attributes(result.attrs)
+    encoding: dict[Any, dict[str, Any]] = {}
+    for name, variable in result.variables.items():
+        variable.attrs, variable.encoding = _netcdf_attributes(variable.attrs), {}
+        encoding[name] = {"_FillValue": None} if name in result.dims else {}
+        if variable.dtype.kind == "U":
+            # CF wants labels as character arrays; xarray turns them back into an index, so .sel works.
+            encoding[name] = {"dtype": "S1", "zlib": variable.size > 1000}
+        elif variable.dtype.kind == "M":
+            encoding[name] |= _TIME_ENCODING | ({"_FillValue": -(2**63)} if variable.isnull().any() else {})
+            variable.attrs["units_metadata"] = "leap_seconds: none"
+    return result, encoding
+
+
+def _as_text(variable: xr.Variable) -> xr.Variable:
+    text = np.where(variable.isnull().values, "", variable.values.astype(object)).astype(str)
+    return xr.Variable(variable.dims, text, variable.attrs)
+
+
+def _netcdf_attributes(attrs: dict[Any, Any]) -> dict[Any, Any]:
+    """netCDF has no booleans, None or mappings, and takes only valid UTF-8."""
+
+    def convert(value: Any) -> Any:
+        if isinstance(value, bool | np.bool_):
+            return int(value)
+        if isinstance(value, dict):
+            return json.dumps(value, default=str)
+        return str(value).encode(errors="replace").decode() if isinstance(value, str | os.PathLike) else value
+
+    return {name: convert(value) for name, value in attrs.items() if value is not None}

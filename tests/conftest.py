@@ -1,0 +1,80 @@
+"""Fixtures for all tests, which run in double precision unless they choose otherwise."""
+
+import os
+import subprocess
+import uuid
+import warnings
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+
+# Before JAX and NumPy load; the processes that tests start inherit these.
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(ROOT / ".jax_cache"))
+os.environ["JAXRET_CACHE_DIR"] = os.environ["JAX_COMPILATION_CACHE_DIR"]
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import hypothesis  # noqa: E402
+import jax  # noqa: E402
+import pytest  # noqa: E402
+
+jax.config.update("jax_enable_x64", True)
+
+hypothesis.settings.register_profile(
+    "jaxret",
+    derandomize=True,
+    deadline=None,
+    max_examples=50,
+    database=None,
+    suppress_health_check=[hypothesis.HealthCheck.too_slow, hypothesis.HealthCheck.function_scoped_fixture],
+)
+hypothesis.settings.load_profile("jaxret")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of reference data that cannot be redistributed; tests that need it are skipped without it."""
+    folder = Path(os.environ.get("JAXRET_TEST_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the reference data are not in the repository; point JAXRET_TEST_DATA at them")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def assert_cf_compliant(tmp_path_factory):
+    """Call with a result, or a netCDF path: fails on any error or warning of the IOOS checker for CF 1.11."""
+    from compliance_checker.cf.cf import CF1_11Check
+    from compliance_checker.suite import CheckSuite
+
+    from jaxret.io.results import write_result
+
+    suite = CheckSuite()
+    suite.checkers = {"cf": CF1_11Check}
+    folder = tmp_path_factory.mktemp("cf")
+
+    def check(result):
+        path = result
+        if not isinstance(result, str | Path):
+            write_result(result, path := folder / f"{uuid.uuid4().hex}.nc")
+        with warnings.catch_warnings(action="ignore"), suite.load_dataset(str(path)) as dataset:
+            findings, crashes = suite.run_all(dataset, ["cf"], skip_checks=[])["cf"]
+        assert not crashes
+        faults = [f"{f.name}: {f.msgs}" for f in findings if f.weight > 1 and f.value[0] != f.value[1]]
+        assert not faults, "\n".join(faults)
+
+    return check
+
+
+@pytest.fixture
+def run_cli(capsys):
+    """Call with the arguments of `jaxret`: runs it in this process and returns a CompletedProcess."""
+    from jaxret.cli import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        try:
+            status = main(list(map(str, arguments)))
+        except SystemExit as stop:
+            status = stop.code
+        return subprocess.CompletedProcess(arguments, status, *capsys.readouterr())
+
+    return run
