@@ -14,6 +14,7 @@ _EXPORTS = {
     "read_sdata": "sdata",
     "read_sky": "sky",
     "read_result": "results",
+    "read_granule": "satellite",
     "read_table": "tables",
     "write_result": "results",
     "write_sdata": "sdata",
