@@ -1,0 +1,85 @@
+"""Bulk optics: the kernel tables integrated over a size distribution, at one refractive index."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from .optics import Optics
+from .sizes import SizeDistribution
+from .tables import K_SCALE, Kernels, Table
+
+_NODES_PAST_TABLE = 6
+
+
+@jax.jit
+def bulk_optics(
+    kernels: Kernels,
+    size: SizeDistribution,
+    wavelength_nm: ArrayLike,
+    n: ArrayLike,
+    k: ArrayLike,
+    sphere_fraction: ArrayLike = 1.0,
+) -> Optics:
+    """The optics of particles of index n + ik, of which `sphere_fraction` by volume are spheres.
+
+    `sphere_fraction` is one number, or one for each mode or bin. Derivatives are continuous in every argument.
+    An index that `kernels.covers` rejects gives NaN.
+    """
+    dtype = jnp.result_type(float, wavelength_nm, n, k)
+    wavelength, real, imaginary, fraction = (jnp.asarray(x, dtype) for x in (wavelength_nm, n, k, sphere_fraction))
+    tables = [table for table in (kernels.sphere, kernels.spheroid) if table is not None]
+    weights = _size_weights(tables[0], size, wavelength)
+    if len(tables) == 1:
+        values = _integrate(tables[0], weights, real, imaginary)
+    else:
+        spheres = _size_weights(tables[0], size.scaled(fraction), wavelength) if fraction.ndim else fraction * weights
+        values = _integrate(tables[0], spheres, real, imaginary)
+        values += _integrate(tables[1], weights - spheres, real, imaginary)
+    values *= jnp.where(jnp.all(kernels.covers(real, imaginary, fraction)), 1, jnp.nan)
+    grid = tables[0].grid
+    end = 1 + grid.greek_shape[0] * grid.greek_shape[1]
+    phase = None if grid.angle_deg is None else values[end:].reshape(len(grid.angle_deg), -1)
+    return Optics(values[0], values[1], values[1:end].reshape(grid.greek_shape), phase, grid.angle_deg)
+
+
+def _size_weights(table: Table, size: SizeDistribution, wavelength_nm: Array) -> Array:
+    """The volume under each hat function, times the wavenumber.
+
+    Below the table the first node holds. Above it the efficiencies do, so optics per volume fall as 1 / size.
+    """
+    count = table.coefficients.shape[-1]
+    smallest, largest = np.log(table.grid.size_parameter_range)
+    step = float(largest - smallest) / (count - 1)
+    log_size = (smallest + step * np.arange(count + _NODES_PAST_TABLE)).astype(wavelength_nm.dtype)
+    wavenumber = 2000 * np.pi / wavelength_nm
+    # A ramp far below every size measures the whole volume.
+    log_radius = np.concatenate([log_size[:1] - 10 - step, log_size[:1] - 10, log_size]) - jnp.log(wavenumber)
+    excess = size.excess(log_radius)
+    beyond = (excess[:-1] - excess[1:]) / step
+    beyond = jnp.concatenate([beyond[:1], beyond[2:], jnp.zeros(1, beyond.dtype)])
+    volumes = beyond[:-1] - beyond[1:]
+    past = jnp.sum(volumes[count - 1 :] * np.exp(-step * np.arange(_NODES_PAST_TABLE + 1)).astype(volumes.dtype))
+    return wavenumber * jnp.append(volumes[: count - 1], past)
+
+
+def _integrate(table: Table, weights: Array, n: Array, k: Array) -> Array:
+    coefficients, grid = table.coefficients, table.grid
+    n_cell, n_basis = _b_spline(n, grid.n_range, coefficients.shape[0])
+    k_limits = np.arcsinh(np.array(grid.k_range) / K_SCALE).tolist()
+    k_cell, k_basis = _b_spline(jnp.arcsinh(k / K_SCALE), k_limits, coefficients.shape[1])
+    corner = n_cell, k_cell, np.int32(0), np.int32(0)
+    patch = lax.dynamic_slice(coefficients, corner, (4, 4, *coefficients.shape[2:])).astype(weights.dtype)
+    at_corners = jnp.matmul(patch.reshape(-1, len(weights)), weights, precision="highest").reshape(16, -1)
+    return jnp.matmul(jnp.outer(n_basis, k_basis).ravel(), at_corners, precision="highest")
+
+
+def _b_spline(value: Array, limits: tuple[float, float] | list[float], coefficients: int) -> tuple[Array, Array]:
+    """The first of the four coefficients that matter at a value, and their weights."""
+    cells = coefficients - 3
+    position = (value - limits[0]) / (limits[1] - limits[0]) * cells
+    cell = jnp.clip(jnp.floor(lax.stop_gradient(position)), 0, cells - 1)
+    t = position - cell
+    u = 1 - t
+    return cell.astype(jnp.int32), jnp.stack([u**3, 4 - 6 * t**2 + 3 * t**3, 4 - 6 * u**2 + 3 * u**3, t**3]) / 6

@@ -1,0 +1,122 @@
+"""The discrete-ordinate solver: delta-M scaling, and the sum of its Fourier modes and its first order."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from .adding import Medium, diffuse_field
+from .beam import slant_depth, sun_cosine
+from .first_order import Views, first_order_radiance, views_in_radians
+from .harmonics import quadrature
+from .layers import Layers, resized, standardised
+from .solver import Fluxes, Level
+from .surface import Surface
+
+
+@dataclass(frozen=True)
+class DiscreteOrdinates:
+    """Multiple scattering to any accuracy, scalar or polarised, with delta-M scaling and exact single scattering.
+
+    Attributes:
+        streams: directions over both hemispheres; even.
+        stokes: 1 for intensity alone, 3 for I, Q and U.
+        pseudo_spherical: attenuate the beam through spherical shells, which needs `Layers.level_km`.
+        modes: Fourier modes of the multiple scattering in radiances; all `streams` of them by default.
+    """
+
+    streams: int = 16
+    stokes: int = 1
+    pseudo_spherical: bool = False
+    modes: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.streams < 2 or self.streams % 2:
+            raise ValueError(f"streams must be even and at least 2, not {self.streams}")
+        if self.stokes not in (1, 3):
+            raise ValueError(f"stokes must be 1 or 3, not {self.stokes}")
+        if self.modes is not None and self.modes < 1:
+            raise ValueError(f"modes must be at least 1, not {self.modes}")
+
+    def fluxes(self, layers: Layers, surface: Surface, sza_deg: ArrayLike) -> Fluxes:
+        """Direct, diffuse downward and upward flux at the L + 1 levels, for a beam of irradiance 1 normal to it."""
+        layers = standardised(layers, self.stokes)
+        return _fluxes(self, layers, surface, jnp.asarray(sza_deg, layers.ssa.dtype))
+
+    def radiance(
+        self,
+        layers: Layers,
+        surface: Surface,
+        sza_deg: ArrayLike,
+        vza_deg: ArrayLike,
+        raa_deg: ArrayLike,
+        at: Level = "top",
+    ) -> Array:
+        """Diffuse radiance in 1/sr, as (views, stokes): upward at the top, or downward at the bottom.
+
+        `vza_deg` and `raa_deg` are paired, one entry a view. Azimuth 0 is the forward-scattering side.
+        A single `vza_deg` serves all azimuths, and makes an almucantar much cheaper.
+        """
+        layers = standardised(layers, self.stokes)
+        views = views_in_radians(vza_deg, raa_deg, at, layers.ssa.dtype)
+        return _radiance(
+            self, layers, surface, jnp.asarray(sza_deg, layers.ssa.dtype), views, at, jnp.asarray(vza_deg).size == 1
+        )
+
+    def _delta_m(self, layers: Layers, mu0: Array) -> Medium:
+        """Wiscombe (1977, J. Atmos. Sci. 34, 1408), on scattering depths so that nothing is divided."""
+        greek = resized(layers.greek, self.streams + 1, axis=1)
+        scattering = layers.optical_depth * layers.ssa
+        peak = greek[:, -1, 0] / (2 * self.streams + 1)
+        order = np.arange(self.streams)
+        delta = (2 * order[:, None] + 1) * np.stack([order >= 0, order >= 2, order >= 2, order < 0], axis=1)
+        kept = greek[:, :-1] - peak[:, None, None] * delta[:, : greek.shape[2]].astype(greek.dtype)
+        depth = layers.optical_depth - scattering * peak
+        return Medium(depth, scattering[:, None, None] * kept, slant_depth(layers, depth, mu0, self.pseudo_spherical))
+
+
+@partial(jax.jit, static_argnums=0)
+def _fluxes(solver: DiscreteOrdinates, layers: Layers, surface: Surface, sza_deg: Array) -> Fluxes:
+    mu0 = sun_cosine(sza_deg)
+    medium = solver._delta_m(layers, mu0)
+    no_views = jnp.zeros(0, mu0.dtype)
+    # U has no part in the azimuthal mean.
+    field = diffuse_field(medium, surface, jnp.radians(sza_deg), mu0, no_views, min(solver.stokes, 2), modes=1)
+    cosines, weights = quadrature(solver.streams)
+    top, down, up = (jnp.sum(x[0, ..., 0] * (2 * np.pi * cosines * weights).astype(mu0.dtype), axis=-1) for x in field)
+    direct = mu0 * jnp.exp(-slant_depth(layers, layers.optical_depth, mu0, solver.pseudo_spherical))
+    in_peak = mu0 * jnp.exp(-medium.slant) - direct
+    return Fluxes(direct, jnp.pad(down, (1, 0)) + in_peak, jnp.append(top, up))
+
+
+@partial(jax.jit, static_argnums=(0, 5, 6))
+def _radiance(
+    solver: DiscreteOrdinates,
+    layers: Layers,
+    surface: Surface,
+    sza_deg: Array,
+    views: Views,
+    at: Level,
+    one_zenith: bool,
+) -> Array:
+    mu0, sun_rad = sun_cosine(sza_deg), jnp.radians(sza_deg)
+    medium = solver._delta_m(layers, mu0)
+    modes = min(solver.modes or solver.streams, solver.streams)
+    zenith_rad = views.zenith_rad[:1] if one_zenith else views.zenith_rad
+    field = diffuse_field(medium, surface, sun_rad, mu0, zenith_rad, solver.stokes, modes)
+    if at == "bottom":
+        light = field.down[:, -1]
+    else:
+        light = field.leaving_top if at == "top" or at == 0 else field.up[:, at - 1]
+    light = light[:, : len(zenith_rad)]
+    order = np.arange(modes, dtype=mu0.dtype)[:, None]
+    cosine, sine = jnp.cos(order * views.azimuth_rad), jnp.sin(order * views.azimuth_rad)
+    harmonics = jnp.stack([cosine, cosine, -sine if at == "bottom" else sine][: solver.stokes], axis=-1)
+    multiple = jnp.sum(light * harmonics * (np.minimum(order, 1) + 1)[..., None], axis=0)
+    return multiple + first_order_radiance(
+        layers, surface, medium.depth, medium.slant, sun_rad, views, at, solver.streams
+    )
