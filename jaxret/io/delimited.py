@@ -1,0 +1,229 @@
+"""Delimited text as spreadsheets and editors leave it: finds the header and the separator, and reads columns."""
+
+import csv
+import io
+import os
+import re
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from operator import methodcaller
+
+import numpy as np
+import pandas as pd
+
+from jaxret.errors import InputError, InputWarning
+from jaxret.io.numbers import MISSING, decimal_mark, parse_numbers, without_fill
+from jaxret.io.text import HEAD_BYTES, read_utf8
+
+HeaderScore = Callable[[list[str]], int]
+
+_SEPARATORS = (",", ";", "\t", "|", " ")
+_UNQUOTED_SEPARATOR = "\x1f"  # ASCII's own unit separator
+_MAX_TITLE_LINES = 200
+_SAMPLE_ROWS = 200
+_CHUNK_CELLS = 500_000
+
+
+@dataclass(frozen=True)
+class Header:
+    """The column line: its place among the lines, its separator and its cells."""
+
+    line: int
+    separator: str
+    names: list[str]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows under a header, one a line, free of quotes, blank lines and comments."""
+
+    name: str
+    preamble: str
+    names: list[str]
+    body: bytes
+    separator: str
+    ragged: np.ndarray  # rows with too few or too many cells, where no cell can be trusted to be in its column
+
+    def __len__(self) -> int:
+        return len(self.ragged)
+
+    def numbers(self, columns: Sequence[int]) -> np.ndarray:
+        """The columns at these positions as (rows, columns); NaN for fill values, blanks and what is no number."""
+        values = np.empty((len(self), len(columns)), order="F")
+        if not columns:
+            return values
+        sample = [row.split(self.separator) for row in self._first_rows()]
+        mark = decimal_mark(row[column] for row in sample for column in columns if column < len(row))
+        unreadable: list[tuple[int, int, str]] = []
+        count = 0
+        for chunk in self._parse(columns, decimal=mark):
+            rows = slice(chunk.index[0], chunk.index[-1] + 1)
+            for place, column in enumerate(columns):
+                cells = chunk[column]
+                if cells.dtype.kind in "fiu":
+                    values[rows, place] = without_fill(cells.to_numpy(dtype=float))
+                    continue
+                parsed, bad = parse_numbers(cells, mark)
+                values[rows, place] = without_fill(parsed)
+                if (bad := bad & ~self.ragged[rows]).any():
+                    count += int(bad.sum())
+                    unreadable.append((cells.index[bad][0], column, str(cells[bad].iloc[0])))
+        values[self.ragged] = np.nan
+        if unreadable:
+            row, column, cell = min(unreadable)
+            _warn(
+                f"{self.name}: {cell[:40]!r} in row {row + 1}, column {self.names[column]}, is not a number; "
+                f"{count} such cells count as missing"
+            )
+        return values
+
+    def text(self, column: int) -> np.ndarray:
+        """One column as stripped strings."""
+        cells = pd.concat(chunk[column] for chunk in self._parse([column], dtype=object))
+        return np.where(self.ragged, "", cells.fillna("").str.strip().to_numpy(dtype=object))
+
+    def _first_rows(self) -> list[str]:
+        return self.body[: 4 * HEAD_BYTES].decode(errors="ignore").split("\n")[:_SAMPLE_ROWS]
+
+    def _parse(self, columns: Sequence[int], **options: object) -> pd.io.parsers.TextFileReader:
+        return pd.read_csv(
+            io.BytesIO(self.body),
+            sep=self.separator,
+            header=None,
+            names=range(len(self.names)),
+            usecols=sorted(set(columns)),
+            index_col=False,
+            quoting=csv.QUOTE_NONE,
+            skip_blank_lines=False,
+            low_memory=False,
+            chunksize=max(1, _CHUNK_CELLS // len(self.names)),
+            **options,
+        )
+
+
+def find_header(text: str, score: HeaderScore) -> Header | None:
+    """The line and separator whose cells score highest, and of those the one with the most cells."""
+    best, best_rank = None, (0, 0)
+    for number, line in enumerate(text.split("\n", _MAX_TITLE_LINES)[:_MAX_TITLE_LINES]):
+        if not re.search("[A-Za-z]{2}", line):
+            continue
+        for separator in _SEPARATORS:
+            names = _header_cells(line, separator)
+            rank = (score(names), 0 if separator == " " else len(names))
+            if rank[0] > 0 and rank > best_rank:
+                best, best_rank = Header(number, separator, names), rank
+    return best
+
+
+def read_sheet(path: str | os.PathLike[str], score: HeaderScore, expected: str) -> Sheet:
+    """Split a file at its header, the line whose cells `score` rates highest. `expected` describes that line."""
+    name, content = os.fspath(path), read_utf8(path)
+    header = find_header(content[:HEAD_BYTES].decode(errors="ignore"), score)
+    if header is None:
+        raise InputError(f"{name} has no header line with {expected}")
+    lines = content.split(b"\n", header.line + 1)
+    titles, header_line, body = lines[: header.line], lines[header.line], b"".join(lines[header.line + 1 :])
+    del content, lines
+    ends_cleanly = body.endswith(b"\n")
+    body, separator = _plain_rows(body, header_line, header.separator, name)
+    width = len(header.names)
+    if not ends_cleanly:
+        body = _without_cut_row(body, separator.encode(), width, name)
+    body = _without_units_row(body, separator, name)
+    if not body:
+        raise InputError(f"{name} has a header but no rows of data")
+    body, ragged = _squared(body, separator.encode(), width)
+    if ragged.any():
+        problem = f"{name}: row {np.argmax(ragged) + 1} does not have the header's {width} cells"
+        if ragged.all():
+            hint = "; with decimal commas, separate the columns by semicolons" if separator == "," else ""
+            raise InputError(f"{problem}, nor does any other{hint}")
+        _warn(f"{problem}; {ragged.sum()} such rows count as missing")
+    return Sheet(name, b"\n".join(titles).decode(), header.names, body, separator, ragged)
+
+
+def _header_cells(line: str, separator: str) -> list[str]:
+    line = line.lstrip("# ").rstrip()
+    try:
+        names = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
+    except csv.Error:
+        return []
+    while names and not names[-1]:
+        names.pop()
+    return names
+
+
+def _plain_rows(body: bytes, header_line: bytes, separator: str, name: str) -> tuple[bytes, str]:
+    """The rows, each ended by a newline, without blank lines, comments, repeated headers and quotes."""
+    # Each pattern starts at a newline, which the regex engine finds quickly in a long file.
+    blank, comment = rb'[\t ,;|"]*', rb"#(?![A-Z/0]+[,;\t!?])[^\n]*"  # #N/A and #DIV/0! are cells, not comments
+    skipped = rb"\n(?:%b|%b|%b)(?=\n)" % (blank, comment, re.escape(header_line))
+    body = re.sub(skipped, b"", b"\n%b\n" % body)[1:]
+    if separator == " ":
+        body = re.sub(rb"(?m)^ | $", b"", re.sub(rb"[ \t]+", b" ", body))
+    if b'"' not in body:
+        return body, separator
+    lines = io.TextIOWrapper(io.BytesIO(body), encoding="utf-8", newline="\n")
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    rows = []
+    try:
+        for cells in reader:
+            row = _UNQUOTED_SEPARATOR.join(cells)
+            if "\n" in row.rstrip("\n") and row.count(separator) >= header_line.count(separator.encode()):
+                raise csv.Error("a quotation mark is not closed")
+            rows.append(row.replace("\n", " ").encode() + b"\n")
+    except csv.Error as error:
+        raise InputError(f"{name}, row {len(rows) + 1}: {error}") from error
+    return b"".join(rows), _UNQUOTED_SEPARATOR
+
+
+def _without_cut_row(body: bytes, separator: bytes, width: int, name: str) -> bytes:
+    """For a file with no final line end: drop the last row if it lacks cells, or digits that all others have."""
+    *earlier, last = (row.split(separator) for row in body[-4 * HEAD_BYTES : -1].split(b"\n")[-50:])
+    endings = [row[width - 1].strip() for row in earlier if len(row) >= width]
+    if len(last) == width and len(endings) >= 3:
+        ending = last[-1].strip()
+        decimals = {_decimals(cell) for cell in endings}
+        is_cut = (len(decimals) == 1 and _decimals(ending) < min(decimals)) or (not ending and all(endings))
+        if not is_cut and len(ending) < min(map(len, endings)):
+            _warn(f"{name} ends in {ending.decode()!r} with no line end; check that its last row is complete")
+    else:
+        is_cut = len(last) < width
+    if not body or not is_cut:
+        return body
+    _warn(f"{name} is cut short in its last row, which was left out")
+    return body[: body.rfind(b"\n", 0, -1) + 1]
+
+
+def _decimals(cell: bytes) -> int:
+    match = re.fullmatch(rb"[-+]?\d*[.,](\d*(?:[eE][-+]?\d*)?)", cell)
+    return len(match[1]) if match else 0
+
+
+def _without_units_row(body: bytes, separator: str, name: str) -> bytes:
+    """Drop a first row that holds words and no numbers, as units or descriptions under the names do."""
+    first = body[: body.find(b"\n") + 1]
+    cells = [cell.strip().lower() for cell in first.decode().split(separator)]
+    if all(cell in MISSING for cell in cells) or any(re.match(r"[-+\u2212]?[.,]?\d", c) for c in cells if c != "1"):
+        return body
+    _warn(f"{name}: the row under the header has no numbers and was skipped; units come from the column names")
+    return body[len(first) :]
+
+
+def _squared(body: bytes, separator: bytes, width: int) -> tuple[bytes, np.ndarray]:
+    """Rows of exactly `width` cells, and which of them had to be emptied for that."""
+    counts = np.fromiter(map(methodcaller("count", separator), io.BytesIO(body)), dtype=int) + 1
+    ragged = np.zeros(len(counts), dtype=bool)
+    if (counts == width).all():
+        return body, ragged
+    rows = body.split(b"\n")
+    for row in np.flatnonzero(counts != width):
+        cells = rows[row].split(separator)
+        ragged[row] = len(cells) < width or any(map(bytes.strip, cells[width:]))
+        rows[row] = separator * (width - 1) if ragged[row] else separator.join(cells[:width])
+    return b"\n".join(rows), ragged
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
