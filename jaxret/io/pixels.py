@@ -34,7 +34,7 @@ _MEASURED = {
     for name in RADIANCES + OPTICAL_DEPTHS
     for suffix in ("", "_uncertainty")
 }
-_ONLY_IF_GIVEN = {"pressure_hpa": PER_PIXEL, "albedo": PER_BAND} | _MEASURED
+_ONLY_IF_GIVEN = {"pressure_hpa": PER_PIXEL, "albedo": PER_BAND, "exact_wavelength_nm": PER_BAND} | _MEASURED
 
 
 def as_pixels(dataset: xr.Dataset, name: str = "Dataset") -> xr.Dataset:

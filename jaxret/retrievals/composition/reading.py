@@ -1,0 +1,143 @@
+"""From SDATA files, sky scans or Datasets to one Dataset of screened pixels."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from jaxret.atmosphere import rayleigh_optical_depth, standard_pressure_hpa
+from jaxret.atmosphere.gases import no2_depth_per_du, ozone_depth_per_du
+from jaxret.errors import InputError, InputWarning
+from jaxret.io.aeronet import AeronetSources
+from jaxret.io.pixels import PER_BAND, RADIANCES, as_pixels, join_pixels
+from jaxret.io.sdata import read_sdata
+from jaxret.io.sky import is_sky_scan
+from jaxret.io.sources import Kind, Sources, as_sources, file_kind, source_name
+from jaxret.retrievals.composition.flags import Flag
+from jaxret.settings.composition import Settings
+from jaxret.settings.sky import Settings as SkySettings
+
+_FEWEST_RADIANCES = 6
+_SKY_SETTINGS = ("site", "albedo", "pressure_hpa", "ozone_du", "no2_du", "plane_parallel", "max_sza_deg", "date_order")
+_POSSIBLE = {  # an aureole or a glint can be very bright
+    "reflectance": (1e-6, 1e4),
+    "reflectance_q": (-1e4, 1e4),
+    "reflectance_u": (-1e4, 1e4),
+    "polarised_reflectance": (0, 1e4),
+    "dolp": (0, 1.05),
+    "aod": (-0.05, 20),
+    "aaod": (-0.05, 20),
+}
+
+
+def read_pixels(inputs: Sources, aeronet: AeronetSources | None, settings: Settings) -> xr.Dataset:
+    """Every pixel in input order, with `flag` 0 for those fit to invert and `source` numbering the inputs."""
+    if not (sources := as_sources(inputs)):
+        raise InputError("no SDATA file or sky scan was given")
+    if all(map(is_sky_scan, sources)):
+        pixels = _from_scans(sources, aeronet, settings)
+    else:
+        parts = [with_surroundings(_from_source(source, settings), settings) for source in sources]
+        if aeronet:
+            warnings.warn("--aeronet serves sky scans only; an SDATA file carries its own AOD", InputWarning, 2)
+        pixels = join_pixels([part.assign(source=xr.full_like(part.ix, number)) for number, part in enumerate(parts)])
+        pixels["flag"] = xr.where(pixels.clear, Flag.GOOD, Flag.CLOUD)
+    return _screened(pixels, ", ".join(map(source_name, sources[:3])), settings)
+
+
+def _from_source(source: Path | xr.Dataset, settings: Settings) -> xr.Dataset:
+    name = source_name(source)
+    if is_sky_scan(source):
+        raise InputError(f"{name} is a sky scan, which cannot be fitted in one run with other kinds of input")
+    if isinstance(source, xr.Dataset):
+        pixels = as_pixels(source, name)
+    elif (kind := file_kind(source)) is Kind.SDATA:
+        pixels = read_sdata(source, polarisation_plane=settings.polarisation_plane)
+    else:
+        raise InputError(f"{name} is {kind.value}, not an SDATA file or a sky scan")
+    if not any(quantity in pixels for quantity in RADIANCES):
+        raise InputError(f"{name} holds no radiances, and optical depths alone cannot tell the composition")
+    from_above = (pixels.vza_deg.notnull() & ~pixels.looks_up).any(("wavelength", "view"))
+    if (from_above & (pixels.observer_height_m > 400) & (pixels.observer_height_m < 900)).any():
+        warnings.warn(
+            f"{name}: the observer is below 900 m; if it is a satellite, give HOBS in metres", InputWarning, 3
+        )
+    return pixels
+
+
+def with_surroundings(pixels: xr.Dataset, settings: Settings) -> xr.Dataset:
+    """With pressure, gases, exact wavelengths and albedo as the settings say, and any total optical depth as AOD."""
+    pixels = pixels.copy()
+    nm = pixels["exact_wavelength_nm"] = pixels.get("exact_wavelength_nm", pixels.wavelength).broadcast_like(
+        pixels.sza_deg
+    )
+    standard = standard_pressure_hpa(pixels.elevation_m.where(pixels.elevation_m < 9000))
+    pixels["pressure_hpa"] = pixels.get("pressure_hpa", standard).fillna(standard)
+    if settings.pressure_hpa is not None:
+        pixels["pressure_hpa"] = xr.full_like(standard, settings.pressure_hpa)
+    if settings.ozone_du is not None or settings.no2_du is not None:
+        ozone, no2 = (per_du(nm.values) for per_du in (ozone_depth_per_du, no2_depth_per_du))
+        pixels["gas_optical_depth"] = PER_BAND, (settings.ozone_du or 0) * ozone + (settings.no2_du or 0) * no2
+    if settings.albedo is not None:
+        pixels["albedo"] = PER_BAND, settings.albedo.at(nm.values)
+    if "total_optical_depth" in pixels:
+        aod = pixels.total_optical_depth - rayleigh_optical_depth(nm, pixels.pressure_hpa) - pixels.gas_optical_depth
+        pixels["aod"] = pixels.get("aod", aod).fillna(aod)
+        if (sigma := pixels.get("total_optical_depth_uncertainty")) is not None:
+            pixels["aod_uncertainty"] = pixels.get("aod_uncertainty", sigma).fillna(sigma)
+    return pixels
+
+
+def _from_scans(sources: Sources, aeronet: AeronetSources | None, settings: Settings) -> xr.Dataset:
+    from jaxret.retrievals.sky import flags as sky  # slow to import, and SDATA does without
+    from jaxret.retrievals.sky import prepare
+
+    scans = prepare.prepare_scans(
+        sources, aeronet, SkySettings(**{name: getattr(settings, name) for name in _SKY_SETTINGS})
+    )
+    pixels = scans.assign(
+        reflectance=np.pi * scans.radiance / np.cos(np.radians(scans.sza_deg)),
+        gas_optical_depth=scans.ozone_optical_depth + scans.no2_optical_depth,
+        aod=scans.aod.where(scans.used),
+        observer_height_m=scans.elevation_m,
+        looks_up=True,
+    )
+    flags = [Flag[sky.Flag(flag).name] for flag in scans.flag.values]
+    return as_pixels(pixels).assign(flag=("obs", flags), source=("obs", np.arange(len(flags))))
+
+
+def _screened(pixels: xr.Dataset, name: str, settings: Settings) -> xr.Dataset:
+    """Drop impossible values with a warning, and flag the pixels that cannot be fitted."""
+    directed = (pixels.vza_deg >= 0) & (pixels.vza_deg < 89) & np.isfinite(pixels.raa_deg)
+    dropped = 0
+    for quantity in _POSSIBLE.keys() & set(pixels.data_vars):
+        low, high = _POSSIBLE[quantity]
+        possible = (
+            (pixels[quantity] >= low) & (pixels[quantity] <= high) & (directed if quantity in RADIANCES else True)
+        )
+        dropped += int((pixels[quantity].notnull() & ~possible & (pixels.flag == 0)).sum())
+        pixels[quantity] = pixels[quantity].where(possible)
+    if dropped:
+        warnings.warn(f"{name}: {dropped} impossible values or view angles are left out", InputWarning, 3)
+
+    present = np.stack([pixels[quantity].notnull().values for quantity in RADIANCES if quantity in pixels])
+    pixels["measured"] = pixels.vza_deg.dims, present.any(axis=0)
+    in_use = pixels.measured.any("view")
+    sza_deg, gas = pixels.sza_deg.where(in_use, 0), pixels.gas_optical_depth.where(in_use, 0)
+    sound = ((sza_deg >= 0) & (sza_deg <= 180) & (gas >= 0) & (gas < 5)).all("wavelength")
+    if "albedo" in pixels:
+        sound &= ~((pixels.albedo < 0) | (pixels.albedo > 1)).any("wavelength")
+    sound &= (pixels.pressure_hpa >= 300) & (pixels.pressure_hpa <= 1100) & pixels.time.notnull()
+    sound &= (pixels.land_fraction >= 0) & (pixels.land_fraction <= 1) & np.isfinite(pixels.ix + pixels.iy)
+    sound &= (pixels.observer_height_m > pixels.elevation_m) | (pixels.looks_up | ~pixels.measured).all(
+        ("wavelength", "view")
+    )
+    reasons = {
+        Flag.BAD_INPUT: ~sound.values,
+        Flag.NIGHT: sza_deg.values.max(axis=1) >= 90,
+        Flag.LOW_SUN: sza_deg.values.max(axis=1) > settings.max_sza_deg,
+        Flag.TOO_FEW_RADIANCES: present.sum(axis=(0, 2, 3)) < _FEWEST_RADIANCES,
+    }
+    flag = np.select([pixels.flag.values != 0, *reasons.values()], [pixels.flag.values, *reasons], Flag.GOOD)
+    return pixels.assign(flag=("obs", flag))

@@ -1,0 +1,112 @@
+"""`jaxret composition`, from inputs to result."""
+
+from typing import Any
+
+import jax
+import numpy as np
+import xarray as xr
+
+from jaxret.batch import Execution, map_tasks
+from jaxret.errors import InputError
+from jaxret.inverse import LeastSquares, Scipy
+from jaxret.inverse.tiles import Tile, blend, cut_tiles
+from jaxret.io.aeronet import AeronetSources
+from jaxret.io.pixels import RADIANCES
+from jaxret.io.sources import Sources
+from jaxret.particles.components import SALTS
+from jaxret.retrievals.composition.fit import MOST_DENSE_UNKNOWNS, Setup, fit_tile
+from jaxret.retrievals.composition.flags import Flag
+from jaxret.retrievals.composition.library import choose_materials
+from jaxret.retrievals.composition.products import ProductStep
+from jaxret.retrievals.composition.reading import read_pixels
+from jaxret.retrievals.composition.result import build_result
+from jaxret.retrievals.composition.scene import Stack, choose_kernels, choose_transfer, known_inputs, make_stack
+from jaxret.retrievals.composition.unknowns import make_priors
+from jaxret.retrievals.results import finish
+from jaxret.rt import Solver
+from jaxret.settings.composition import COMPONENTS, Settings, resolve
+
+_UNTIED_PIXELS_A_TILE = 64
+
+
+def composition(
+    inputs: Sources,
+    *,
+    aeronet: AeronetSources | None = None,
+    solver: Solver | None = None,
+    optimiser: LeastSquares | None = None,
+    execution: Execution | None = None,
+    **settings: Any,
+) -> xr.Dataset:
+    """Fit multi-angle radiances with the volumes of aerosol components (Li et al. 2019), all pixels together.
+
+    Args:
+        inputs: SDATA files, Datasets as `jaxret.io.read_sdata` gives them, or sky scans.
+        aeronet: AERONET files with the AOD beside the sky scans.
+        solver: any `jaxret.rt.Solver`, in place of the one that `streams`, `stokes` and `plane_parallel` describe.
+        optimiser: any least-squares optimiser of `jaxret.inverse`.
+        settings: the fields of `jaxret.settings.composition.Settings`.
+    """
+    chosen = resolve(**settings)
+    library = choose_materials(chosen)
+    pixels = read_pixels(inputs, aeronet, chosen)
+    attrs = {"particle_shape": chosen.shape, "mixing": chosen.mixing}
+    if chosen.mixing != "none":
+        attrs["index_tables"] = ", ".join(f"{component}={material.name}" for component, material in library.items())
+    if not (sound := pixels.isel(obs=pixels.flag.values == 0)).sizes["obs"]:
+        return finish(_without_fits(pixels, chosen), "composition", chosen, inputs, aeronet, **attrs)
+
+    transfer = choose_transfer(sound, chosen, solver)
+    kernels = choose_kernels(sound, chosen, transfer)
+    with jax.enable_x64():
+        priors = make_priors(chosen, transfer, kernels, pixels.wavelength.values)
+    stack = make_stack(sound, chosen, transfer, priors, known_inputs(sound, chosen, library))
+    tiles = _tiles(stack, chosen)
+    largest = max(members.size for members in stack.coupling.groups(len(stack.start)))
+    if isinstance(optimiser, Scipy) and largest * priors.x.size > MOST_DENSE_UNKNOWNS:
+        raise InputError(f"the Scipy optimiser is dense, and cannot fit {largest} tied pixels; set single_pixel")
+
+    execution = execution or Execution()
+    within_tile = Execution(
+        device=execution.device, precision=execution.precision, cores=execution.cores, progress=False
+    )
+    products = ProductStep(
+        chosen.mixing, transfer.surface, (SALTS.get(library["FNAS"].name), SALTS.get(library["CNAS"].name))
+    )
+    setup = Setup(
+        transfer, kernels, priors, products, optimiser, chosen.max_iterations, chosen.max_residual, within_tile
+    )
+    parts = map_tasks(fit_tile, setup, [stack.among(tile.members) for tile in tiles], execution=execution)
+    fitted = blend(tiles, parts, len(stack.start))
+
+    reasons = {
+        Flag.POOR_FIT: ~(fitted["residual"] <= chosen.max_residual),
+        Flag.NOT_CONVERGED: fitted.pop("converged") < 0.5,
+        Flag.INDEX_OUT_OF_RANGE: ~np.all(kernels.covers(fitted["n"], fitted["k"]), axis=(1, 2)),
+    }
+    flag = np.select(list(reasons.values()), list(reasons), Flag.GOOD)
+    result = build_result(pixels, fitted, flag, transfer.quantities, list(priors.unknowns.slices))
+    attrs |= {"solver": repr(transfer.solver), "surface": transfer.surface}
+    return finish(result, "composition", chosen, inputs, aeronet, **attrs)
+
+
+def _tiles(stack: Stack, settings: Settings) -> list[Tile]:
+    pixels = len(stack.start)
+    if not stack.coupling.first.size:
+        return cut_tiles(np.arange(pixels)[:, None], _UNTIED_PIXELS_A_TILE, 0)
+    return [
+        Tile(members[tile.members], tile.weight)
+        for members in stack.coupling.groups(pixels)
+        for tile in cut_tiles(stack.position[members], settings.tile_size, settings.tile_overlap)
+    ]
+
+
+def _without_fits(pixels: xr.Dataset, settings: Settings) -> xr.Dataset:
+    """The result when every pixel is flagged: the main variables, all NaN."""
+    quantities = tuple(name for name in RADIANCES if name in pixels)
+    sizes = dict.fromkeys(("aod", "aaod", "ssa"), pixels.sizes["wavelength"])
+    if settings.mixing != "none":
+        sizes |= dict.fromkeys(("volume_fraction", "volume_concentration"), len(COMPONENTS))
+    nothing = {name + suffix: np.zeros((0, size)) for name, size in sizes.items() for suffix in ("", "_uncertainty")}
+    nothing |= {"residual": np.zeros(0), "fitted": np.zeros((0, pixels.vza_deg[0].size * len(quantities)))}
+    return build_result(pixels, nothing, np.zeros(0, int), quantities, [])

@@ -1,0 +1,179 @@
+"""From screened pixels to the arrays of a fit: the model that they need, what is known, measured, and tied."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from jaxret.atmosphere import rayleigh_optical_depth
+from jaxret.errors import InputError
+from jaxret.inverse.neighbours import Coupling, couple_neighbours
+from jaxret.io.pixels import RADIANCES, scattering_cosine
+from jaxret.particles import Kernels, load_kernels
+from jaxret.particles.components import Material
+from jaxret.particles.tables import Table
+from jaxret.retrievals.composition.library import index_inputs
+from jaxret.retrievals.composition.model import Inputs, Transfer
+from jaxret.retrievals.composition.unknowns import Priors
+from jaxret.rt import DiscreteOrdinates, Solver
+from jaxret.settings.composition import Settings
+
+_TOP_KM = 80.0
+_ABOVE_THE_AIR_KM = 40.0
+_MODES_FROM_ABOVE = 4
+_FORWARD_DEG = 50.0
+_SAME_PLACE_DEG = 0.02
+_USUAL_ALBEDO = 0.1
+
+
+class Stack(NamedTuple):
+    """Pixels to fit together. All but `coupling` have a row for each; `measured` is as `SignalStep` orders it."""
+
+    known: Inputs
+    measured: np.ndarray
+    sigma: np.ndarray
+    scale: np.ndarray
+    """What a misfit is relative to in `residual`; NaN where it does not count."""
+    start: np.ndarray
+    position: np.ndarray
+    coupling: Coupling
+
+    def among(self, members: np.ndarray) -> "Stack":
+        known = {name: values[members] for name, values in self.known.items()}
+        arrays = self.measured, self.sigma, self.scale, self.start, self.position
+        return Stack(known, *(values[members] for values in arrays), self.coupling.among(members))  # type: ignore[call-arg]
+
+
+def choose_transfer(pixels: xr.Dataset, settings: Settings, solver: Solver | None) -> Transfer:
+    """The least model that covers these pixels."""
+    quantities = tuple(name for name in RADIANCES if name in pixels and pixels[name].notnull().any())
+    from_above = (pixels.measured & ~pixels.looks_up).any(("wavelength", "view")).values
+    below = bool((pixels.measured & pixels.looks_up).any())
+    above = None
+    if from_above.any():
+        above = "aircraft" if _observer_height_km(pixels)[from_above].min() < _ABOVE_THE_AIR_KM else "top"
+    land = pixels.land_fraction.values
+    surface = "land" if land.min() == 1 else "sea" if land.max() == 0 else "coast"
+    if above is None or "albedo" in pixels:
+        surface = "lambertian"
+    polarised = quantities != ("reflectance",)
+    if solver is None:
+        solver = DiscreteOrdinates(
+            streams=settings.streams,
+            stokes=settings.stokes or (3 if polarised or above else 1),
+            pseudo_spherical=not settings.plane_parallel,
+            modes=None if below else max(_MODES_FROM_ABOVE, settings.streams // 2),
+        )
+    if polarised and solver.stokes == 1:
+        raise InputError("the measurements are polarised, which needs a solver with 3 Stokes parameters (--stokes 3)")
+    return Transfer(solver, surface, above, below, quantities)
+
+
+def choose_kernels(pixels: xr.Dataset, settings: Settings, transfer: Transfer) -> Kernels:
+    """The tables, less what no view needs: integrating them is a good part of the cost of a pixel."""
+    solver = transfer.solver
+    kernels = load_kernels(settings.shape, settings.absorption, max(solver.streams, 1) + 1, solver.stokes, phase=True)
+    forward = transfer.below or float(scattering_cosine(pixels).max()) > np.cos(np.radians(_FORWARD_DEG + 10))
+
+    def slimmed(table: Table | None) -> Table | None:
+        if table is None or table.grid.angle_deg is None:
+            return table
+        angles, phase_start = np.array(table.grid.angle_deg), 1 + np.prod(table.grid.greek_shape)
+        kept = forward | (angles >= _FORWARD_DEG) | (angles == 0)
+        phase = np.arange(phase_start, table.coefficients.shape[2]).reshape(angles.size, -1)[kept, :2]
+        coefficients = np.take(table.coefficients, np.r_[:phase_start, phase.ravel()], axis=2)
+        return Table(coefficients, replace(table.grid, angle_deg=tuple(angles[kept].tolist())))
+
+    return Kernels(slimmed(kernels.sphere), slimmed(kernels.spheroid))
+
+
+def known_inputs(pixels: xr.Dataset, settings: Settings, library: dict[str, Material]) -> Inputs:
+    """The forward model's inputs that are not fitted, with a row for each pixel. Gaps get harmless values."""
+    in_use = pixels.measured.any("view")
+    nm = pixels.exact_wavelength_nm.fillna(pixels.wavelength).values
+    known = {
+        "wavelength_nm": nm,
+        "sza_deg": pixels.sza_deg.where(in_use, 30).values,
+        "vza_deg": pixels.vza_deg.where(pixels.measured, 20).values,
+        "raa_deg": pixels.raa_deg.where(pixels.measured, 90).values,
+        "looks_up": pixels.looks_up.values,
+        "gas_optical_depth": pixels.gas_optical_depth.where(in_use, 0).values,
+        "pressure_hpa": pixels.pressure_hpa.values,
+        "land_fraction": pixels.land_fraction.values,
+        "albedo": np.nan_to_num(pixels.get("albedo", np.full(nm.shape, np.nan)), nan=_USUAL_ALBEDO),
+        "observer_height_km": _observer_height_km(pixels),
+        "layer_width_km": np.full(len(nm), settings.layer_width_km),
+    }
+    known = {name: values if name == "looks_up" else values.astype(float) for name, values in known.items()}
+    return known if settings.mixing == "none" else known | index_inputs(library, nm)
+
+
+def _observer_height_km(pixels: xr.Dataset) -> np.ndarray:
+    return np.clip(np.nan_to_num((pixels.observer_height_m - pixels.elevation_m).values / 1000), 0, _TOP_KM)
+
+
+def errors_of(pixels: xr.Dataset, settings: Settings, name: str) -> tuple[xr.DataArray, xr.DataArray]:
+    """A measurement's standard deviation, and what its misfit is relative to."""
+    one = xr.ones_like(pixels.vza_deg if name in RADIANCES else pixels.sza_deg, float)
+    if name not in RADIANCES:
+        sigma, scale = settings.aod_error * one, np.nan * one
+    elif name == "dolp":
+        sigma, scale = settings.polarisation_error * one, one
+    else:
+        intensity = pixels.get("reflectance", np.nan * one)
+        scale = intensity.fillna(intensity.mean("view")).fillna(0.2)  # a usual value, where I is not measured
+        of_intensity = xr.where(pixels.looks_up, settings.sky_error, settings.radiance_error)
+        sigma = scale * (of_intensity if name == "reflectance" else settings.polarisation_error)
+    own = pixels.get(f"{name}_uncertainty", sigma)
+    return own.where(own > 0, sigma), scale
+
+
+def make_stack(pixels: xr.Dataset, settings: Settings, transfer: Transfer, priors: Priors, known: Inputs) -> Stack:
+    def parts(name: str) -> np.ndarray:
+        sigma, scale = errors_of(pixels, settings, name)
+        return np.stack([pixels.get(name, np.nan * sigma).values, sigma.values, scale.values])
+
+    radiances = np.stack([parts(name) for name in transfer.quantities], axis=-1).reshape(3, pixels.sizes["obs"], -1)
+    measured, sigma, scale = np.concatenate([radiances, parts("aod"), parts("aaod")], axis=-1)
+    days = (pixels.time - pixels.time.min()).values / np.timedelta64(1, "D")
+    position = np.stack([pixels.ix.values, pixels.iy.values, days], axis=1)
+    step_sigma = priors.step_sigma * (np.inf if settings.single_pixel else 1)
+    return Stack(
+        known, measured, sigma, scale, _first_guess(pixels, priors), position, _ties(pixels, position, step_sigma)
+    )
+
+
+def _ties(pixels: xr.Dataset, position: np.ndarray, step_sigma: np.ndarray) -> Coupling:
+    """In space within one input; in time wherever a cell keeps its place, also from one input to the next."""
+    never = np.full_like(step_sigma[0], np.inf)
+    cells = np.column_stack([position, pixels.source.values])
+    if np.isfinite(step_sigma).any() and len(np.unique(cells, axis=0)) < len(cells):
+        raise InputError("two pixels of one input have the same ix, iy and time; number them, or use --single-pixel")
+    in_space = couple_neighbours(cells, np.stack([*step_sigma[:2], never, never]))
+    place = np.nan_to_num(np.stack([pixels.longitude.values, pixels.latitude.values], axis=1) / _SAME_PLACE_DEG).round()
+    in_time = couple_neighbours(
+        np.column_stack([position, place]), np.stack([never, never, step_sigma[2], never, never])
+    )
+    return Coupling(*map(np.concatenate, zip(in_space, in_time, strict=True)))
+
+
+def _first_guess(pixels: xr.Dataset, priors: Priors) -> np.ndarray:
+    """The prior, but for the brightness of the land and, where AOD is measured, the amount of aerosol."""
+    start = np.tile(priors.x, (pixels.sizes["obs"], 1))
+    slices, named = priors.unknowns.slices, priors.unknowns.named
+
+    def guess(name: str, values: np.ndarray) -> None:
+        if name in slices:
+            x = np.log(values).reshape(len(start), -1) / named[name].scale
+            start[:, slices[name]] = np.where(np.isfinite(x), x, start[:, slices[name]])
+
+    if "reflectance" in pixels:
+        haze = 0.5 * rayleigh_optical_depth(pixels.wavelength) + 0.02 * 550 / pixels.wavelength
+        seen = pixels.reflectance.where(~pixels.looks_up & (pixels.land_fraction > 0.5)).mean("view")
+        guess("surface_isotropic", np.maximum(seen - haze, 0.02).values)
+    if "aod" in pixels:
+        aod = np.maximum((pixels.aod * pixels.wavelength / 550).mean("wavelength").values, 0.01)
+        guess("fine_volume", 0.15 * aod)
+        guess("coarse_volume", 0.25 * aod)
+    return np.clip(start, priors.lower, priors.upper)

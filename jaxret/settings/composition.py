@@ -1,0 +1,118 @@
+"""Settings of `jaxret composition`."""
+
+import dataclasses
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from jaxret.errors import InputError
+from jaxret.settings.base import BaseSettings, Site, Spectrum, common, option
+from jaxret.settings.constraints import parse_changes
+
+FINE = ("BC", "BrC", "FNAI", "FNAS", "FAWC")
+COARSE = ("CAI", "CNAI", "CNAS", "CAWC")
+COMPONENTS = FINE + COARSE
+
+
+def _parse_indices(value: Any) -> dict[str, str]:
+    if isinstance(value, str):
+        value = dict(item.strip().partition("=")[::2] for item in value.split(","))
+    if not isinstance(value, Mapping) or not value.keys() <= set(COMPONENTS) or "" in value.values():
+        raise ValueError(f"give pairs such as CAI=hematite-querry for any of {', '.join(COMPONENTS)}, not {value!r}")
+    return {name: str(table) for name, table in value.items()}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(BaseSettings):
+    """Volumes of black carbon, brown carbon, iron oxide, dust, salts and water from multi-angle radiances."""
+
+    inputs_help = "SDATA files, or sky scans"
+    aeronet_help = "AERONET AOD files, for sky scans"
+
+    settings_file: Path | None = option(None, "TOML file of these settings; options override it", metavar="FILE")
+    single_pixel: bool = option(False, "fit each pixel alone, with no smoothness in space or time")
+    mixing: str = option(
+        "maxwell-garnett",
+        "mixing rule; none is the standard mode, which fits n and k in each band instead of components",
+        choices=("maxwell-garnett", "volume-weighted", "none"),
+    )
+    host: str = option("nitrate", "the ammonium salt of the host solution", choices=("nitrate", "sulfate"))
+    indices: dict[str, str] | None = option(
+        None,
+        "other refractive indices: a built-in table, a CSV file or a constant, as CAI=hematite-querry,BC=1.75+0.63i",
+        parse=_parse_indices,
+        metavar="COMPONENT=TABLE,...",
+    )
+    constraints: dict[str, dict[str, Any]] | None = option(
+        None,
+        "changes to priors and smoothness, as BC.sigma=0.5,layer_height_km.space=0.2",
+        parse=parse_changes,
+        metavar="UNKNOWN.KEY=VALUE,...",
+    )
+    polarisation_plane: str = option(
+        "meridian", "what Q and U of the SDATA files refer to", choices=("meridian", "principal_plane")
+    )
+
+    shape: str = common(
+        "shape", default="dubovik", help="shape of what is not spherical: sphere, dubovik, omi, ratio-1.6, or a table"
+    )
+    sphere_fraction: float | None = common("sphere_fraction", help="share of spheres by volume (default: retrieve it)")
+    absorption: str = common("absorption")
+    layer_height_km: float | None = common(
+        "layer_height_km", help="hold the layer's centre at this height above the ground", between=(0.05, 15)
+    )
+    layer_width_km: float = common("layer_width_km", default=1.0, help="standard deviation of the aerosol layer")
+    albedo: Spectrum | None = common("albedo", help="hold the surface Lambertian, as 0.05 or as 440=0.04,870=0.27")
+    pressure_hpa: float | None = common("pressure_hpa")
+    ozone_du: float | None = common("ozone_du")
+    no2_du: float | None = common("no2_du")
+    site: Site | None = common("site", help="where the sky radiometer stands; overrides the files")
+    date_order: str | None = common("date_order")
+
+    stokes: int | None = common("stokes", default=None, help="1 or 3 (default: 3, but 1 for unpolarised sky scans)")
+    streams: int = common("streams")
+    plane_parallel: bool = common("plane_parallel")
+
+    radiance_error: float = option(0.03, "relative error of I seen from above", between=(1e-4, 1))
+    sky_error: float = option(0.05, "relative error of I seen from the ground", between=(1e-4, 1))
+    polarisation_error: float = option(0.005, "error of Q / I, U / I and the degree of polarisation", between=(1e-5, 1))
+    aod_error: float = option(0.01, "error of a measured optical depth", between=(1e-4, 1))
+    max_sza_deg: float = option(80.0, "flag pixels with a lower sun", between=(0, 88))
+    max_residual: float = option(0.1, "flag pixels with a worse fit, and untie them from the rest", between=(0, 10))
+    max_iterations: int = option(40, "steps of the default optimiser", between=(1, 1000))
+    tile_size: int = option(16, "most pixels along x, y and time that are solved at once", between=(2, 32))
+    tile_overlap: int = option(4, "pixels that neighbouring tiles share", between=(0, 16))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if 2 * self.tile_overlap > self.tile_size:
+            raise InputError(f"--tile-overlap may be half of --tile-size at most, so {self.tile_size // 2}")
+        if self.shape == "sphere" and self.sphere_fraction not in (None, 1):
+            raise InputError("--shape sphere leaves no room for --sphere-fraction; name a spheroid shape instead")
+
+
+def resolve(**given: Any) -> Settings:
+    """The settings that are given, over those of `settings_file`, over the defaults."""
+    settings = Settings(**given)
+    if (path := settings.settings_file) is None:
+        return settings
+    try:
+        stored = {key.replace("-", "_"): value for key, value in tomllib.loads(path.read_text("utf-8-sig")).items()}
+    except (OSError, ValueError, RecursionError) as error:
+        raise InputError(f"{path} cannot be read as TOML: {error}") from None
+    if strangers := stored.keys() - {field.name for field in dataclasses.fields(Settings)}:
+        raise InputError(f"{path}: there is no setting {', '.join(sorted(strangers))}")
+    try:
+        base = Settings(**stored)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    beside = {name: path.parent / table for name, table in (base.indices or {}).items()}
+    indices = (base.indices or {}) | {name: str(table) for name, table in beside.items() if table.is_file()}
+    old, new = base.constraints or {}, settings.constraints or {}
+    merged = {
+        "indices": indices | (settings.indices or {}) or None,
+        "constraints": {name: old.get(name, {}) | new.get(name, {}) for name in old | new} or None,
+    }
+    return dataclasses.replace(base, **(given | merged))
