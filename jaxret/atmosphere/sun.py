@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .filters import Filter, channel_means
+from jaxret.rt.beam import EARTH_RADIUS_KM
 
-EARTH_RADIUS_KM = 6371.0
+from .filters import Filter, channel_means
 
 
 class SunPosition(NamedTuple):

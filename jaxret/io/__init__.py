@@ -15,6 +15,7 @@ _EXPORTS = {
     "read_sky": "sky",
     "read_result": "results",
     "read_granule": "satellite",
+    "read_shadowband": "shadowband",
     "read_table": "tables",
     "write_result": "results",
     "write_sdata": "sdata",

@@ -40,6 +40,7 @@ class Solution(NamedTuple):
     ssa: Array
     status: Array
     slope: Array  # d ln(signal) / d SSA along k; near zero the signal says nothing
+    misfit: Array  # ln(model / measured) where the model was last evaluated, before the last Newton step
     k_sensitivity: dict[str, Array]
     ssa_sensitivity: dict[str, Array]
 
@@ -107,7 +108,7 @@ def _solution(root: Root, point: Linearised, ssa_of: Callable[[Array, Row], Arra
     dk_du = (k + K_SCALE) * known
     dk = {name: -dk_du * gradient / point.slope for name, gradient in point.extra.items()}
     dssa = {name: dssa_at_fixed_k[name] + dssa_dk * dk[name] for name in dk}
-    return Solution(k * known, ssa * known, root.status, point.slope / (dssa_dk * dk_du), dk, dssa)
+    return Solution(k * known, ssa * known, root.status, point.slope / (dssa_dk * dk_du), point.value, dk, dssa)
 
 
 def _nan_unless_found(root: Root) -> Array:

@@ -1,0 +1,28 @@
+"""Why a sample and channel has no result."""
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+class Flag(IntEnum):
+    GOOD = 0
+    INVALID_INPUT = 1
+    LOW_SUN = 2
+    NO_CALIBRATION = 3
+    NO_AERONET_AOD = 4
+    CLOUD = 5
+    LOW_AOD = 6
+    NO_AERONET_INVERSION = 7
+    INDEX_OUTSIDE_TABLE = 8
+    RATIO_TOO_HIGH = 9  # brighter than an aerosol that does not absorb
+    RATIO_TOO_LOW = 10
+    NOT_CONVERGED = 11
+    SEVERAL_SOLUTIONS = 12
+
+
+def first_that_applies(*tests: tuple[Flag, ArrayLike]) -> np.ndarray:
+    """The flag of the first test that is true, or GOOD. Tests broadcast."""
+    flags, conditions = zip(*tests, strict=True)
+    return np.select(np.broadcast_arrays(*conditions), flags, Flag.GOOD).astype(np.int8)

@@ -1,0 +1,103 @@
+"""The forward model of one sample at one wavelength, and its inverse. Pure JAX."""
+
+from dataclasses import dataclass, replace
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxret.atmosphere import Gaussian, build_layers
+from jaxret.inverse.roots import RootFinder
+from jaxret.particles import Kernels, Optics
+from jaxret.retrievals.absorption.particles import Row, particle_optics
+from jaxret.retrievals.absorption.solve import Absorption, Solution, differentiable_k, solve_for_k
+from jaxret.rt import DiscreteOrdinates, Lambertian, Solver
+
+DEFAULT_SOLVER = DiscreteOrdinates(streams=8, pseudo_spherical=True)
+LAYERS = 4
+
+# The inputs that the error budget moves. Keeping the derivative of k in the others would only cost memory.
+_K_INPUTS = (
+    *("aod", "dd_ratio", "layer_height_km", "real_index", "sphere_fraction", "albedo"),
+    *("ozone_optical_depth", "fine_radius_um", "coarse_radius_um"),
+)
+
+
+def forward(kernels: Kernels, row: Row, k: Array, solver: Solver = DEFAULT_SOLVER) -> Array:
+    """The diffuse horizontal over the direct-normal irradiance at the ground.
+
+    `row` holds one number for each of `wavelength_nm`, `sza_deg`, `aod`, `real_index`, `sphere_fraction`,
+    `pressure_hpa`, `albedo`, `layer_height_km` and `layer_width_km`; the six mode columns of a matchup table, or
+    AERONET's 22 bins as `dvdlnr`; and, if there is any, `ozone_optical_depth` and `no2_optical_depth`. `kernels` come
+    from `jaxret.particles.load_kernels`, with at least `solver.streams + 1` moments.
+    """
+    return _ratio(particle_optics(kernels, row, k), row, solver, LAYERS)
+
+
+def invert(
+    kernels: Kernels, row: Row, solver: Solver = DEFAULT_SOLVER, optimiser: RootFinder | None = None
+) -> Absorption:
+    """The `k` and `ssa` at which `forward` gives `row["dd_ratio"]`, differentiable in everything in `row`."""
+
+    def model(kernels: Kernels, row: Row, k: Array) -> Array:
+        return forward(kernels, row, k, solver)
+
+    return differentiable_k(model, kernels, row, measured="dd_ratio", k_max=kernels.k_range[1], optimiser=optimiser)
+
+
+@dataclass(frozen=True)
+class RowSolver:
+    """As `invert`, with the derivatives worked out: what a run maps over its rows."""
+
+    solver: Solver
+    optimiser: RootFinder | None
+    plane_parallel: bool
+
+    def __call__(self, kernels: Kernels, row: Row) -> Solution:
+        def model(kernels: Kernels, row: Row, k: Array) -> Array:
+            return forward(kernels, row, k, self.solver)
+
+        def cheap_model(k: Array) -> Array:
+            solver = replace(DEFAULT_SOLVER, streams=4, pseudo_spherical=not self.plane_parallel)
+            return _ratio(particle_optics(kernels, row, k), row, solver, 3)
+
+        solution = solve_for_k(
+            model,
+            kernels,
+            row,
+            measured="dd_ratio",
+            k_max=kernels.k_range[1],
+            cheap_model=cheap_model,
+            optimiser=self.optimiser,
+        )
+        kept = {name: value for name, value in solution.k_sensitivity.items() if name in _K_INPUTS}
+        return solution._replace(k_sensitivity=kept, ssa_sensitivity=_by_mode(solution.ssa_sensitivity, row))
+
+
+def _ratio(optics: Optics, row: Row, solver: Solver, count: int) -> Array:
+    layers = build_layers(
+        row["wavelength_nm"],
+        optics,
+        Gaussian(row["layer_height_km"], row["layer_width_km"]),
+        row["pressure_hpa"],
+        ozone_optical_depth=row.get("ozone_optical_depth", 0.0),
+        no2_optical_depth=row.get("no2_optical_depth", 0.0),
+        count=count,
+    )
+    flux = solver.fluxes(layers, Lambertian(row["albedo"]), row["sza_deg"])
+    return flux.down[-1] / flux.direct[-1] * jnp.cos(jnp.radians(row["sza_deg"]))
+
+
+def _by_mode(sensitivity: dict[str, Array], row: Row) -> dict[str, Array]:
+    """Replace the derivatives in 22 bins by those in the volumes below and above 0.6 um, each keeping its shape."""
+    if "dvdlnr" not in row:
+        return sensitivity
+    sensitivity = dict(sensitivity)
+    by_bin, dvdlnr = sensitivity.pop("dvdlnr"), row["dvdlnr"]
+    for mode, bins in ("fine", slice(None, _FINE_BINS)), ("coarse", slice(_FINE_BINS, None)):
+        volume = _BIN_WIDTH * jnp.sum(dvdlnr[bins])
+        sensitivity[f"{mode}_volume"] = jnp.sum(by_bin[bins] * dvdlnr[bins]) / volume
+    return sensitivity
+
+
+_FINE_BINS = 10
+_BIN_WIDTH = 0.27161  # in ln r

@@ -1,0 +1,86 @@
+"""`jaxret.mfrsr`: from files to a result."""
+
+from typing import Any
+
+import xarray as xr
+
+from jaxret.batch import Execution
+from jaxret.errors import InputError
+from jaxret.inverse.roots import RootFinder
+from jaxret.io.aeronet import Aeronet, AeronetSources, read_aeronet
+from jaxret.io.shadowband import read_shadowband
+from jaxret.io.sources import Kind, Source, Sources, as_sources, file_kind, source_name
+from jaxret.io.tables import has_columns
+from jaxret.retrievals.results import finish
+from jaxret.rt import Solver
+from jaxret.settings.mfrsr import Settings
+
+from .matchups import from_matchups, read_matchups
+from .observations import Observations
+from .record import from_record
+from .solution import default_solver, solve
+from .statistics import with_statistics
+
+
+def mfrsr(
+    inputs: Sources,
+    *,
+    aeronet: AeronetSources | None = None,
+    solver: Solver | None = None,
+    optimiser: RootFinder | None = None,
+    execution: Execution | None = None,
+    **settings: Any,
+) -> xr.Dataset:
+    """Retrieve k, SSA and AAOD, with their errors, from a shadowband radiometer's ratio of diffuse to direct light.
+
+    Args:
+        inputs: paths or Datasets: one instrument's records (ARM b1 files or tables), or matchup tables.
+        aeronet: the site's AOD and inversion files. Without AOD, a record is calibrated by Langley fits; without
+            inversions, its particles are a built-in model.
+        solver: any `jaxret.rt.Solver`, in place of the one that `streams`, `stokes` and `plane_parallel` describe.
+        optimiser: any `jaxret.inverse.RootFinder`, in place of Newton's method.
+        execution: device, precision, resuming and Dask.
+        **settings: the command's options, as in `jaxret.settings.mfrsr.Settings`.
+    """
+    chosen = Settings(**settings)
+    if optimiser is not None and not hasattr(optimiser, "find"):
+        raise InputError(
+            f"mfrsr has one unknown, so its optimiser is a root finder such as NodeSearch, not {optimiser}"
+        )
+    sources = as_sources(inputs)
+    photometer = (
+        None if aeronet is None or (isinstance(aeronet, list | tuple) and not aeronet) else read_aeronet(aeronet)
+    )
+    result = solve(
+        _observe(sources, photometer, chosen), chosen, solver or default_solver(chosen), optimiser, execution
+    )
+    swapped = {name: value and repr(value) for name, value in (("solver", solver), ("optimiser", optimiser))}
+    return finish(with_statistics(result, photometer, chosen), "mfrsr", chosen, sources, aeronet, **swapped)
+
+
+def _observe(sources: list, aeronet: Aeronet | None, settings: Settings) -> Observations:
+    if not sources:
+        raise InputError("no shadowband record or matchup table was given")
+    is_record = [_is_record(source) for source in sources]
+    if all(is_record):
+        return from_record(read_shadowband(sources, settings.date_order), aeronet, settings)
+    if any(is_record):
+        record, table = (source_name(sources[is_record.index(kind)]) for kind in (True, False))
+        read_matchups(sources[is_record.index(False)], settings)  # if it is no matchup table either, say why
+        raise InputError(f"{record} is a shadowband record and {table} a matchup table; give one kind at a time")
+    for name in "channels_nm", "v0", "summary_max_angstrom":
+        if getattr(settings, name) is not None:
+            raise InputError(f"--{name.replace('_', '-')} is for a shadowband record, not for a matchup table")
+    matchups = read_matchups(sources, settings)
+    if aeronet is not None and "time" not in matchups.coords:
+        raise InputError(f"{matchups.source} has no time column, so it cannot be compared with the --aeronet files")
+    return from_matchups(matchups, settings)
+
+
+def _is_record(source: Source) -> bool:
+    kind = file_kind(source)
+    if kind in (Kind.AERONET_AOD, Kind.AERONET_INVERSION):
+        raise InputError(f"{source_name(source)} is {kind.value}; give it after --aeronet")
+    if kind is Kind.NETCDF:
+        return True
+    return has_columns(source, r"(total|diffuse)(_[\d.]+)?") and not has_columns(source, "dd_ratio")
