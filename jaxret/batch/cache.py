@@ -1,8 +1,8 @@
 """Keep compiled programs, in memory always and on disk when asked.
 
-JAX's own disk cache spares the compilation but not the tracing, which takes seconds for a solver's gradient. So a
-program made only of jaxret's code is also kept under a key that needs no tracing: its settings, shapes and the state
-of jaxret's files.
+JAX's own disk cache spares the compilation but not the tracing, which takes seconds for a solver's gradient. So
+programs are kept here, named for their lowered code, and one made only of jaxret's code also gets an alias that needs
+no tracing: a digest of its settings, its shapes and the state of jaxret's files.
 """
 
 import hashlib
@@ -30,7 +30,8 @@ _DISK_BYTES = 2**30
 _VERSIONED = {"builtins", "collections", "copyreg", "functools", "jax", "jaxlib", "jaxret", "numpy", "pathlib"}
 
 _in_memory: dict[tuple[Any, jax.Device], Any] = {}
-_disk: tuple[Path, str] | None = None  # the folder, and the state of the code when it was imported
+_chosen_root: Path | None = None
+_code_state: str | None = None  # taken once, since later edits do not reach this process
 
 
 def keep_compilations(folder: str | os.PathLike | None = None) -> None:
@@ -38,7 +39,7 @@ def keep_compilations(folder: str | os.PathLike | None = None) -> None:
 
     The default is $JAXRET_CACHE_DIR, else $JAX_COMPILATION_CACHE_DIR, else jaxret/ in $XDG_CACHE_HOME or ~/.cache.
     """
-    global _disk
+    global _chosen_root, _code_state
     home = os.path.join(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "jaxret")
     root = Path(folder or os.environ.get("JAXRET_CACHE_DIR") or jax.config.jax_compilation_cache_dir or home)
     try:
@@ -50,20 +51,17 @@ def keep_compilations(folder: str | os.PathLike | None = None) -> None:
     if not jax.config.jax_compilation_cache_dir:
         jax.config.update("jax_compilation_cache_dir", str(root))
         jax.config.update("jax_compilation_cache_max_size", _DISK_BYTES)
-    _disk = root / "programs", _disk[1] if _disk else _code_state()
+    _chosen_root, _code_state = root, _code_state or _read_code_state()
 
 
 def compiled(program: Any, device: jax.Device, options: dict[str, Any], lower: Callable[[], Any]) -> Any:
     """The executable of a program for one device; `lower` is called only if none is kept."""
     executable = _in_memory.pop((program, device), None)
-    path = None if executable else _path(program, device)
-    if path:
-        executable = _load(path, device)
     if executable is None:
-        lowered = lower()
-        executable = lowered.compile(options)
-        if path and "custom_call" not in lowered.as_text():  # library calls are set up only by lowering
-            _save(path, executable)
+        root = _chosen_root or jax.config.jax_compilation_cache_dir
+        on_disk = root and "://" not in str(root)
+        folder = Path(root or "") / "programs"
+        executable = _through_disk(folder, program, device, options, lower) if on_disk else lower().compile(options)
     _in_memory[program, device] = executable
     if len(_in_memory) > _PROGRAMS_IN_MEMORY:
         _in_memory.pop(next(iter(_in_memory)), None)
@@ -91,26 +89,63 @@ def is_own(path: Path) -> bool:
     return not hasattr(os, "getuid") or path.stat().st_uid == os.getuid()
 
 
-def _path(program: Any, device: jax.Device) -> Path | None:
-    if _disk is None:
-        return None
+def _through_disk(
+    folder: Path, program: Any, device: jax.Device, options: dict[str, Any], lower: Callable[[], Any]
+) -> Any:
+    target = [device.device_kind, device.id, device.client.platform_version, os.environ.get("XLA_FLAGS"), options]
+    target += [_processor(), sys.version, jax.__version__, jaxlib.__version__]
+    description = _description(program)
+    alias = description and folder / f"{_digest(description, _code_state, target)}.alias"
+    with suppress(OSError, ValueError):
+        if alias and (executable := _load(folder / alias.read_text(), device)):
+            alias.touch()
+            return executable
+    lowered = lower()
+    if "custom_call" in (code := lowered.as_text()):  # library calls are set up only by lowering
+        return lowered.compile(options)
+    path = folder / f"{_digest(code, lowered.in_tree, lowered.in_avals, lowered.out_tree, target)}.program"
+    if (executable := _load(path, device)) is None:
+        executable, is_new = _compile(lowered, options)
+        if is_new:
+            _save(path, executable)
+    with suppress(OSError):
+        if alias:
+            alias.write_text(path.name)
+    return executable
+
+
+def _compile(lowered: Any, options: dict[str, Any]) -> tuple[Any, bool]:
+    """Also say whether it was really compiled: one that came from JAX's cache is saved without its machine code."""
+    events = []
+
+    def listen(event: str, **_: Any) -> None:
+        events.append(event)
+
+    jax.monitoring.register_event_listener(listen)
     try:
+        return lowered.compile(options), "/jax/compilation_cache/cache_hits" not in events
+    finally:
+        jax.monitoring.unregister_event_listener(listen)
+
+
+def _description(program: Any) -> bytes | None:
+    """None if the program may hold the user's own code, whose changes cannot be seen without tracing."""
+    with suppress(*UNPICKLABLE):
         description, packages = identity(program)
-    except UNPICKLABLE:
-        return None
-    if not packages <= _VERSIONED:
-        return None  # the user's own code may have changed
-    target = device.device_kind, device.id, device.client.platform_version, os.environ.get("XLA_FLAGS")
-    return _disk[0] / f"{hashlib.sha256(description + repr((_disk[1], target)).encode()).hexdigest()}.program"
+        if _code_state and packages <= _VERSIONED:
+            return description
+    return None
 
 
-def _code_state() -> str:
+def _digest(*parts: Any) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def _read_code_state() -> str:
     folders = Path(__file__).parents[1], _shipped.TABLES
     files = sorted(path for folder in folders for path in folder.rglob("*") if "__pycache__" not in path.parts)
-    state: list[Any] = [(str(path), path.stat().st_size, path.stat().st_mtime_ns) for path in files if path.is_file()]
-    state += [sys.version, jax.__version__, jaxlib.__version__, np.__version__, _processor()]
-    state += sorted(item for item in os.environ.items() if item[0].startswith("JAX_"))
-    return hashlib.sha256(repr(state).encode()).hexdigest()
+    stamps = [(path, path.stat().st_size, path.stat().st_mtime_ns) for path in files if path.is_file()]
+    return _digest(stamps, np.__version__, sorted(item for item in os.environ.items() if item[0].startswith("JAX_")))
 
 
 def _processor() -> str:
@@ -138,10 +173,11 @@ def _save(path: Path, executable: Any) -> None:
     draft = path.with_suffix(f".{os.getpid()}.program")
     try:
         content = pickle.dumps(serialize_executable.serialize(executable))
+        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         draft.write_bytes(hashlib.sha256(content).digest() + content)
         draft.replace(path)
         kept_bytes = 0
-        for file in sorted(path.parent.glob("*.program"), key=os.path.getmtime, reverse=True):
+        for file in sorted(path.parent.iterdir(), key=os.path.getmtime, reverse=True):
             kept_bytes += file.stat().st_size
             if kept_bytes > _DISK_BYTES:
                 file.unlink()

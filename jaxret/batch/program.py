@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import jax
@@ -52,9 +53,12 @@ class Program:
             jax.ShapeDtypeStruct((self.capacity, self.chunk, *shape), dtype, sharding=sharding)
             for shape, dtype in self.observation
         ]
+        # The partial is a new function, so JAX hands back no earlier executable, whose origin the cache cannot tell.
         # GPUs would otherwise multiply single-precision matrices with 10-bit mantissas.
         with jax.enable_x64(self.double), jax.default_matmul_precision("highest"):
-            return jax.jit(self._run_block).trace(shared, block, jax.ShapeDtypeStruct((), np.int32, sharding=sharding))
+            return jax.jit(partial(self._run_block)).trace(
+                shared, block, jax.ShapeDtypeStruct((), np.int32, sharding=sharding)
+            )
 
     def _run_block(self, shared: Any, block: Any, count: jax.Array) -> Any:
         """The first `count` chunks of a block. A loop of run-time length spares short inputs the padding."""

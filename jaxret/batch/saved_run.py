@@ -43,8 +43,7 @@ def saved_run(execution: Execution, choices: dict[str, Any], files: list[Path]) 
         yield
         return
     with exclusive(folder):
-        files = [path for path in files if folder.resolve() not in path.resolve().parents]
-        description = {"settings": choices, "files": _fingerprints([f for f in files if f.suffix != ".lock"])}
+        description = {"settings": choices, "files": _fingerprints(files)}
         text = json.dumps(description)
         record = folder / f"jaxret-run-{hashlib.sha256(text.encode()).hexdigest()[:16]}.json"
         is_new = not record.exists()

@@ -78,7 +78,7 @@ class LocalWorkers:
         self._pool = ThreadPoolExecutor(self.count, thread_name_prefix="jaxret")
 
     def prepare(self) -> Any:
-        return self._jobs[0].prepare()
+        return self._pool.submit(self._jobs[0].prepare).result()  # on this thread, Ctrl-C would wait for XLA
 
     def submit(self, task: Any) -> Future[tuple[Any, float]]:
         return self._pool.submit(self._run, task)
