@@ -28,7 +28,10 @@ def main(argv: list[str] | None = None) -> int:
         except InputError as error:
             return _fail(str(error), 2, error)
         except KeyboardInterrupt as error:
-            return _fail("interrupted", 130, error)
+            _fail("interrupted", 130, error)
+            if argv is None:
+                os._exit(130)  # Python would wait for the threads that are still compiling or computing
+            return 130
         except BrokenPipeError:  # the reader of the summary has gone; the result is written
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except OSError as error:
@@ -59,15 +62,17 @@ def _retrieve(command: str, arguments: dict[str, Any]) -> None:
 
     from jaxret.batch import keep_compilations
     from jaxret.batch.saved_run import exclusive, has_chunks
+    from jaxret.io.atomic import remove_drafts
     from jaxret.io.results import check_output, write_result
     from jaxret.retrievals.command import named_files, running
 
     check_output(output)
-    if output.exists() and any(map(output.samefile, named_files([inputs, *arguments.values()]))):
+    if output.exists() and any(map(output.samefile, named_files(inputs, arguments))):
         raise InputError(f"{output}: is an input, and would be overwritten; choose another -o")
     keep_compilations()
     try:
         with exclusive(output), running(command, inputs, execution=execution, **arguments) as result:
+            remove_drafts(output)
             write_result(result, output)
     except (KeyboardInterrupt, OSError, MemoryError) as error:
         if has_chunks(checkpoint):
@@ -79,7 +84,7 @@ def _retrieve(command: str, arguments: dict[str, Any]) -> None:
 
 def _fail(message: str, status: int, error: BaseException) -> int:
     for line in [f"error: {message}" if status != 130 else message, *getattr(error, "__notes__", ())]:
-        print(f"jaxret: {line}", file=sys.stderr)
+        print(f"jaxret: {line}", file=sys.stderr, flush=True)
     return status
 
 

@@ -1,5 +1,6 @@
 """Write a file whole or not at all."""
 
+import glob
 import os
 import uuid
 from collections.abc import Iterator
@@ -18,4 +19,11 @@ def replacing(path: Path) -> Iterator[Path]:
             os.fsync(file.fileno())
         draft.replace(path)
     finally:
+        draft.unlink(missing_ok=True)
+
+
+def remove_drafts(path: Path) -> None:
+    """Remove what a killed run left half-written. Only for a caller that holds the lock on `path`."""
+    path = path.resolve()
+    for draft in path.parent.glob(f".{glob.escape(path.name[:100])}.{8 * '[0-9a-f]'}.tmp"):
         draft.unlink(missing_ok=True)

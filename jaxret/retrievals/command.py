@@ -1,7 +1,9 @@
 """What surrounds a retrieval called as `jaxret.NAME`: its precision, and the record that allows resuming."""
 
+import dataclasses
 import functools
 import importlib
+import inspect
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,9 +15,9 @@ import xarray as xr
 
 from jaxret import __version__
 from jaxret.batch.saved_run import saved_run
+from jaxret.errors import InputError
+from jaxret.io.sources import as_sources
 from jaxret.settings.execution import Execution
-
-_NOT_SETTINGS = ("inputs", "aeronet", "solver", "optimiser", "execution")
 
 
 def as_command(name: str) -> Callable[..., xr.Dataset]:
@@ -23,8 +25,8 @@ def as_command(name: str) -> Callable[..., xr.Dataset]:
     retrieve = getattr(importlib.import_module(f"jaxret.retrievals.{name}"), name)
 
     @functools.wraps(retrieve)
-    def command(*args: Any, **keywords: Any) -> xr.Dataset:
-        with running(name, *args, **keywords) as result:
+    def command(inputs: Any, **keywords: Any) -> xr.Dataset:
+        with running(name, inputs, **keywords) as result:
             return result
 
     command.__module__, command.__qualname__ = "jaxret", name  # so that it pickles
@@ -32,25 +34,40 @@ def as_command(name: str) -> Callable[..., xr.Dataset]:
 
 
 @contextmanager
-def running(name: str, *args: Any, **keywords: Any) -> Iterator[xr.Dataset]:
+def running(name: str, inputs: Any, **keywords: Any) -> Iterator[xr.Dataset]:
     """Run a retrieval and yield its result. Saved chunks are kept until the block ends well."""
     retrieve = getattr(importlib.import_module(f"jaxret.retrievals.{name}"), name)
+    inputs, keywords = _listed(inputs), {key: _listed(value) for key, value in keywords.items()}
     execution = keywords.get("execution") or Execution()
-    given = {key: value for key, value in keywords.items() if key not in _NOT_SETTINGS}
-    settings = importlib.import_module(f"jaxret.settings.{name}").Settings(**given).as_dict()
-    choices = {"command": name, "jaxret version": __version__, "precision": execution.precision} | settings
-    with saved_run(execution, choices, named_files([*args, *keywords.values()])):
+    if not isinstance(execution, Execution):
+        raise InputError(f"execution must be a jaxret.Execution, not {execution!r}")
+    settings_class = importlib.import_module(f"jaxret.settings.{name}").Settings
+    given = {key: value for key, value in keywords.items() if key not in inspect.signature(retrieve).parameters}
+    known = [field.name for field in dataclasses.fields(settings_class)]
+    if unknown := sorted(given.keys() - known):
+        raise InputError(f"{name} has no setting {', '.join(unknown)}; it has {', '.join(known)}")
+    choices = {"command": name, "jaxret version": __version__, "precision": execution.precision}
+    with saved_run(execution, choices | settings_class(**given).as_dict(), named_files(inputs, keywords)):
         with jax.enable_x64(True):
-            result = retrieve(*args, **keywords)
+            result = retrieve(inputs, **keywords)
         yield result.assign_attrs(precision=execution.precision)
 
 
-def named_files(values: Any) -> list[Path]:
-    """The files that these arguments name, directly or as a folder."""
-    if isinstance(values, list | tuple):
-        return [path for value in values for path in named_files(value)]
-    if not isinstance(values, str | os.PathLike) or not os.fspath(values):
-        return []
-    if os.path.isdir(values):
-        return sorted(path for path in Path(values).rglob("*") if path.is_file())
-    return [Path(values)] if os.path.isfile(values) else []
+def named_files(inputs: Any, keywords: dict[str, Any]) -> list[Path]:
+    """The files that a call will read: its inputs, and those that its settings name."""
+    sources = as_sources(list(_paths([inputs, keywords.get("aeronet")])))
+    tables = map(Path, _paths([value for key, value in keywords.items() if key != "aeronet"]))
+    return [path for path in (*sources, *tables) if isinstance(path, Path) and os.path.isfile(path)]
+
+
+def _paths(values: Any) -> Iterator[str | os.PathLike]:
+    if isinstance(values, str | os.PathLike):
+        yield values
+    elif isinstance(values, list | tuple):
+        for value in values:
+            yield from _paths(value)
+
+
+def _listed(value: Any) -> Any:
+    """A glob can be gone through only once."""
+    return list(value) if isinstance(value, Iterator) else value

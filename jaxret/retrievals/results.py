@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from jaxret import __version__
 from jaxret.io.results import FORMAT_VERSION
+from jaxret.io.sources import as_sources
 from jaxret.settings.base import BaseSettings
 
 # name: long name, units, CF standard name if there is one
@@ -100,12 +101,15 @@ def input_names(*inputs: Any) -> list[str]:
     names = []
     for item in inputs:
         if isinstance(item, str | os.PathLike):
-            names.append(Path(item).name)
+            folder = os.path.isdir(item)
+            names.extend(input_names(*as_sources(item)) if folder else [Path(item).name])
         elif isinstance(item, xr.Dataset):
             source = item.encoding.get("source") or item.attrs.get("source")
             names.append(Path(source).name if source else "Dataset")
         elif isinstance(item, Iterable):
             names.extend(input_names(*item))
+        elif item is not None:
+            names.append(type(item).__name__)
     return names
 
 
