@@ -1,0 +1,36 @@
+# Every target creates .venv if there is none, and installs what it needs into it.
+
+PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python; do \
+	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
+BIN := .venv/bin
+
+.PHONY: demo test lint luts bench notebooks
+.PRECIOUS: .venv/.installed-%
+
+demo: .venv/.installed-core
+	$(BIN)/jaxret demo
+
+test: .venv/.installed-test
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+lint: .venv/.installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+luts: .venv/.installed-luts
+	$(BIN)/python -m luts $(ARGS)
+
+bench: .venv/.installed-bench
+	$(BIN)/python -m bench $(ARGS)
+
+notebooks: .venv/.installed-notebooks
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter-execute --inplace --timeout 900 $(or $(ARGS),notebooks/*.ipynb)
+
+$(BIN)/python:
+	@test -n "$(PYTHON)" || { echo "jaxret needs Python 3.11 or later; name it: make PYTHON=/path/to/python"; exit 1; }
+	$(PYTHON) -m venv .venv || { rm -f $@; exit 1; }
+
+.venv/.installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".$(if $(filter core,$*),,[$*])"
+	@touch $@
