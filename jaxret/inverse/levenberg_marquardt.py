@@ -10,7 +10,9 @@ from jax import Array
 from jaxret.inverse.objective import Fit, Objective, zeros_like_output
 
 
-class _State(NamedTuple):
+class State(NamedTuple):
+    """A fit between two iterations."""
+
     best: Fit
     cost: Array
     trial: Array
@@ -37,6 +39,11 @@ class LevenbergMarquardt:
     damping: float = 0.02
 
     def __call__(self, objective: Objective, start: Array) -> Fit:
+        first = self.begin(objective, start)
+        return jax.lax.while_loop(lambda state: ~state.stop, lambda state: self.iterate(objective, state), first).best
+
+    def begin(self, objective: Objective, start: Array) -> State:
+        """The state before the first evaluation. With `iterate`, it lets a Python loop drive the fit."""
         nothing = Fit(
             x=start,
             residuals=zeros_like_output(objective.residuals, start),
@@ -45,10 +52,9 @@ class LevenbergMarquardt:
             converged=jnp.zeros((), bool),
         )
         zero = jnp.zeros((), start.dtype)
-        first = _State(nothing, zero + jnp.inf, start, zero, zero, zero, jnp.zeros((), bool))
-        return jax.lax.while_loop(lambda state: ~state.stop, lambda state: self._iterate(objective, state), first).best
+        return State(nothing, zero + jnp.inf, start, zero, zero, zero, jnp.zeros((), bool))
 
-    def _iterate(self, objective: Objective, state: _State) -> _State:
+    def iterate(self, objective: Objective, state: State) -> State:
         """Judge the trial point, then propose the next."""
         residuals = objective.residuals(state.trial)
         trial_cost = jnp.sum(residuals**2)
@@ -77,7 +83,7 @@ class LevenbergMarquardt:
         little_left = change_squared + 2 * damping * length_squared <= self.atol + self.rtol * cost
         converged = little_left & (~accepted | (damping * length_squared <= change_squared)) & jnp.isfinite(cost)
         iterations = state.best.iterations + 1
-        return _State(
+        return State(
             best=Fit(x, residuals, jacobian, iterations, converged),
             cost=cost,
             trial=trial,

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jax.numpy.linalg import solve
+from jaxret.linalg import solve
 
 # Damping that holds an unknown still: far above any curvature, and still finite in float32.
 _HELD = 1e18

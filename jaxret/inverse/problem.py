@@ -12,7 +12,7 @@ from jaxret.inverse.least_squares import least_squares
 from jaxret.inverse.objective import DenseJacobian, LeastSquares
 from jaxret.inverse.terms import Constraint, Measurement
 from jaxret.inverse.unknowns import Unknown, Unknowns, Values
-from jax.numpy.linalg import solve
+from jaxret.linalg import solve
 
 
 class Solution(NamedTuple):
@@ -22,6 +22,7 @@ class Solution(NamedTuple):
     x: Array
     covariance: Array
     averaging_kernel: Array
+    gain: Array  # derivative of x in the measured values, all in one vector
     fitted: tuple[Array, ...]  # one for each measurement, NaN in its gaps
     chi_square: Array  # of the measurements alone
     iterations: Array
@@ -40,6 +41,14 @@ class Solution(NamedTuple):
         """One standard deviation of `derived(values)`, any pytree of arrays; by default of the values themselves."""
         slopes = jax.jacfwd(lambda x: derived(self.unknowns.values(x)))(self.x)
         return jax.tree.map(lambda slope: propagate(slope, self.covariance), slopes)
+
+    def with_systematic(self, errors: Array) -> "Solution":
+        """Add errors that the fit did not weigh, such as a calibration, to the covariance.
+
+        `errors` is (sources, measured values): what one standard deviation of each source does to the measurements.
+        """
+        shifts = self.gain @ errors.T
+        return self._replace(covariance=self.covariance + shifts @ shifts.T)
 
 
 def propagate(slope: Array, covariance: Array) -> Array:
@@ -84,11 +93,13 @@ class Problem:
             fitted.append(term.fitted(fit.residuals[rows : (rows := rows + jnp.size(term.measured))]))
         (matrix,) = jax.tree.leaves(fit.jacobian)
         covariance = solve(matrix.T @ matrix, jnp.eye(fit.x.size, dtype=fit.x.dtype))
+        weighted_gain = covariance @ matrix[:rows].T
         return Solution(
             unknowns=unknowns,
             x=fit.x,
             covariance=covariance,
-            averaging_kernel=covariance @ (matrix[:rows].T @ matrix[:rows]),
+            averaging_kernel=weighted_gain @ matrix[:rows],
+            gain=weighted_gain * jnp.concatenate([term.weights.ravel() for term in self.measurements]),
             fitted=tuple(fitted),
             chi_square=jnp.sum(fit.residuals[:rows] ** 2),
             iterations=fit.iterations,

@@ -29,10 +29,15 @@ class Measurement:
     def present(self) -> Array:
         return jnp.isfinite(self.measured) & jnp.isfinite(self.sigma)
 
+    @property
+    def weights(self) -> Array:
+        """1 / sigma, and 0 in the gaps."""
+        return self.present / jnp.where(self.present, self.sigma, 1)
+
     def residuals(self, unknowns: Unknowns, x: Array) -> Array:
         # Gaps are filled before any arithmetic, or their NaN would reach the derivatives.
         misfit = jnp.where(self.present, self.model(unknowns.values(x)), 0) - jnp.where(self.present, self.measured, 0)
-        return (misfit / jnp.where(self.present, self.sigma, 1)).ravel()
+        return (misfit * self.weights).ravel()
 
     def derivative(self, unknowns: Unknowns, x: Array) -> Array:
         values, slopes = jax.jvp(unknowns.values, (x,), (jnp.ones_like(x),))
@@ -44,8 +49,8 @@ class Measurement:
             else jnp.zeros((rows, slopes[name].size), x.dtype)
             for name in unknowns.slices
         ]
-        sigma = jnp.where(self.present, self.sigma, 1).reshape(rows, 1)
-        return jnp.where(self.present.reshape(rows, 1), jnp.concatenate(columns, axis=1) / sigma, 0)
+        weights = self.weights.reshape(rows, 1)
+        return jnp.where(weights > 0, jnp.concatenate(columns, axis=1), 0) * weights
 
     def fitted(self, residuals: Array) -> Array:
         """The model's values, recovered from this term's residuals; NaN in the gaps."""

@@ -44,6 +44,10 @@ def test_linear_problem_with_a_gap_matches_the_closed_form():
     gain = jax.jacrev(lambda measured: solve(measured).values["profile"])(measured)
     np.testing.assert_allclose(gain[:, present], covariance @ weighted.T / 0.1, atol=1e-9)
     assert not gain[:, 2].any()
+    np.testing.assert_allclose(solution.gain, gain, atol=1e-9)
+    shift = gain @ np.full(6, 0.3)
+    offset = solution.with_systematic(np.full((1, 6), 0.3))
+    np.testing.assert_allclose(offset.covariance, covariance + np.outer(shift, shift), atol=1e-9)
 
 
 def test_two_thirds_of_the_errors_of_a_nonlinear_fit_lie_within_one_sigma():
