@@ -1,0 +1,44 @@
+"""A plain table of sky radiances from any radiometer: one row for each view and channel."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from jaxret.errors import InputError, InputWarning
+from jaxret.io.sky.scans import POSITION, Scan, Sweep, nominal_wavelength_nm
+from jaxret.io.sources import Source, source_name
+from jaxret.io.tables import read_table
+
+_REQUIRED = ("time", "wavelength_nm", "raa_deg")
+_OPTIONAL = ("vza_deg", "sza_deg", "radiance", "sky_to_sun", "aod", *POSITION)
+
+
+def read_sky_table(source: Source, date_order: str | None) -> list[Scan]:
+    """Rows with the same `scan` label, or without that column the same `time`, are one scan."""
+    name = source_name(source)
+    table = read_table(source, _REQUIRED, _OPTIONAL, text=("scan",), what="sky table", date_order=date_order)
+    if "radiance" not in table and "sky_to_sun" not in table:
+        raise InputError(f"{name} lacks the column radiance (or sky_to_sun) of a sky table")
+    rows = pd.DataFrame({key: table[key].values if key in table.variables else np.nan for key in _REQUIRED + _OPTIONAL})
+    rows["scan"] = table["scan"].values if "scan" in table else rows["time"]
+    placed = rows["time"].notna() & rows["wavelength_nm"].between(200, 5000)
+    if not placed.all():
+        message = f"{name}: {(~placed).sum()} rows have no time or no wavelength, and are left out"
+        warnings.warn(message, InputWarning, stacklevel=2)
+    rows = rows[placed]
+    rows = rows.assign(channel=rows["wavelength_nm"].map(nominal_wavelength_nm))
+
+    scans = []
+    for label, scan in rows.groupby("scan", sort=False):
+        if scan["time"].max() - scan["time"].min() > pd.Timedelta(hours=1):
+            raise InputError(f"{name}: the scan {label!r} lasts over an hour; give each scan a label of its own")
+        latitude, longitude, elevation = scan[list(POSITION)].mean()
+        sweeps = [_sweep(sweep) for _, sweep in scan.groupby("channel")]
+        scans.append(Scan(scan["time"].min().to_datetime64(), (latitude, longitude, elevation), sweeps))
+    return scans
+
+
+def _sweep(rows: pd.DataFrame) -> Sweep:
+    wavelength_nm, sza_deg, aod = rows[["wavelength_nm", "sza_deg", "aod"]].mean()
+    return Sweep(wavelength_nm, sza_deg, *rows[["vza_deg", "raa_deg", "radiance", "sky_to_sun"]].to_numpy().T, aod)

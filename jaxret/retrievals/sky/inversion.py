@@ -1,0 +1,160 @@
+"""The inversion of one scan: its unknowns, its constraints, and a Jacobian that is taken channel by channel."""
+
+from dataclasses import dataclass, replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxret.inverse import Constraint, LeastSquares, Measurement, Prior, Problem, Smoothness, Solution, Unknown
+from jaxret.inverse.unknowns import Values
+from jaxret.particles import AERONET_RADII_UM, Kernels
+from jaxret.retrievals.sky.model import LAYERS, by_channel, channel_optics, channel_signal
+from jaxret.retrievals.sky.sizes import fine_share, size_summary, split_bin
+from jaxret.rt import DiscreteOrdinates, Solver
+from jaxret.settings.sky import Settings
+
+# AERONET's limits.
+_N_RANGE, _K_RANGE = (1.33, 1.6), (0.0005, 0.5)
+# Weak priors, which matter only where the scan says nothing: value and standard deviation (of the logarithm for k).
+_N_PRIOR, _K_PRIOR, _SPHERE_FRACTION_PRIOR = (1.5, 0.1), (0.005, 2.5), (0.5, 0.5)
+_LN_DVDLNR_SIGMA = 3.0
+# Expected slopes against ln wavelength. Dust's k falls about as the inverse square of the wavelength.
+_N_SLOPE, _LN_K_SLOPE = 0.05, 1.5
+
+
+@dataclass(frozen=True)
+class Inversion:
+    """`inversion(kernels, scan)` fits one scan and returns its products; a pure function, fit for `jax.grad`.
+
+    `scan` is a scene as `forward` takes it, with the measured `radiance` and `aod` (NaN in gaps) in place of the
+    aerosol.
+    """
+
+    settings: Settings
+    solver: Solver
+    optimiser: LeastSquares | None = None
+
+    def __call__(self, kernels: Kernels, scan: Values) -> Values:
+        solution = self.problem(kernels, scan).solve(self.optimiser)
+        # A channel's calibration moves all its radiances together, and leaves its AOD alone.
+        channels, views = scan["radiance"].shape
+        offsets = np.kron(np.eye(channels), np.append(np.ones(views), 0)) * self.settings.calibration_error
+        return self._products(kernels, scan, solution.with_systematic(jnp.asarray(offsets, solution.x.dtype)))
+
+    def problem(self, kernels: Kernels, scan: Values) -> Problem:
+        """The measurement is a row for each channel: the logarithms of its radiances, then its AOD."""
+        settings, wavelength_nm = self.settings, scan["wavelength_nm"]
+        first_size = _first_size(wavelength_nm, scan["aod"])
+        spectrum = jnp.ones_like(wavelength_nm, shape=None if settings.index == "smooth" else (1,))
+        n_range, k_range = (
+            np.clip(ours, *table) for ours, table in ((_N_RANGE, kernels.n_range), (_K_RANGE, kernels.k_range))
+        )
+        unknowns = {
+            "dvdlnr": Unknown(first_size, log=True),
+            "n": Unknown(_N_PRIOR[0] * spectrum, *n_range, scale=0.1),
+            "k": Unknown(_K_PRIOR[0] * spectrum, *k_range, log=True),
+        }
+        # Repeating a prior at each channel must not make it any stronger.
+        constraints: list[Constraint] = [
+            Smoothness("dvdlnr", 3, settings.size_roughness),
+            Prior("dvdlnr", first_size, _LN_DVDLNR_SIGMA),
+            Prior("n", _N_PRIOR[0], _N_PRIOR[1] * spectrum.size**0.5),
+            Prior("k", _K_PRIOR[0], _K_PRIOR[1] * spectrum.size**0.5),
+        ]
+        if settings.index == "smooth":
+            constraints += [Smoothness("n", 1, _N_SLOPE, jnp.log(wavelength_nm))]
+            constraints += [Smoothness("k", 1, _LN_K_SLOPE, jnp.log(wavelength_nm))]
+        if "sphere_fraction" not in scan:
+            unknowns["sphere_fraction"] = Unknown(_SPHERE_FRACTION_PRIOR[0], 0.0, 1.0, scale=0.5)
+            constraints += [Prior("sphere_fraction", *_SPHERE_FRACTION_PRIOR)]
+
+        present = jnp.isfinite(scan["radiance"])
+        ln_radiance = jnp.where(present, jnp.log(jnp.where(present, scan["radiance"], 1)), jnp.nan)
+        measurement = Measurement(
+            model=lambda values: jax.vmap(lambda channel: _row(kernels, channel, self.solver, LAYERS))(
+                _channels(scan, values)
+            ),
+            measured=jnp.column_stack([ln_radiance, scan["aod"]]),
+            sigma=jnp.array([settings.radiance_error] * present.shape[1] + [settings.aod_error], ln_radiance.dtype),
+            jacobian=lambda values: self._jacobian(kernels, scan, values),
+        )
+        return Problem(unknowns, [measurement], constraints)
+
+    def _jacobian(self, kernels: Kernels, scan: Values, values: Values) -> Values:
+        """A channel depends on its own index alone, so the directions to differentiate in do not grow with them."""
+        solver, layers = self.solver, LAYERS
+        if isinstance(solver, DiscreteOrdinates):
+            solver, layers = replace(solver, streams=min(solver.streams, 4), stokes=1, modes=None), 1
+
+        def slopes(channel: Values) -> Values:
+            varied = {name: channel[name] for name in values}
+            return jax.jacfwd(lambda varied: _row(kernels, channel | varied, solver, layers))(varied)
+
+        blocks = jax.vmap(slopes)(_channels(scan, values))
+        for name in "n", "k":
+            channels, size = len(blocks[name]), values[name].size
+            owner = jnp.eye(channels, dtype=blocks[name].dtype) if size > 1 else 1
+            blocks[name] = blocks[name][..., None] * jnp.reshape(owner, (-1, 1, size))
+        return blocks
+
+    def _products(self, kernels: Kernels, scan: Values, solution: Solution) -> Values:
+        split = split_bin(solution.values["dvdlnr"])
+
+        def derived(values: Values) -> Values:
+            channels = _channels(scan, values)
+            fine = channels | {"dvdlnr": channels["dvdlnr"] * fine_share(split)}
+            optics, fine_optics = (jax.vmap(lambda c: channel_optics(kernels, c))(each) for each in (channels, fine))
+            ssa, asymmetry = jax.vmap(lambda each: (each.ssa, each.asymmetry))(optics)
+            return size_summary(values["dvdlnr"], split) | {
+                "dvdlnr": values["dvdlnr"],
+                "sphere_fraction": channels["sphere_fraction"][0],
+                "n": channels["n"],
+                "k": channels["k"],
+                "aod": optics.extinction,
+                "aod_fine": fine_optics.extinction,
+                "aod_coarse": optics.extinction - fine_optics.extinction,
+                "aaod": optics.extinction - optics.scattering,
+                "ssa": ssa,
+                "asymmetry": asymmetry,
+                "f11": optics.phase[..., 0] / optics.scattering[:, None],
+            }
+
+        products = derived(solution.values)
+        products |= {f"{name}_uncertainty": sigma for name, sigma in solution.uncertainty(derived).items()}
+        products |= {f"{name}_dof": dof for name, dof in solution.degrees_of_freedom.items()}
+        size = solution.unknowns.slices["dvdlnr"]
+        return products | {
+            "fitted_radiance": jnp.exp(solution.fitted[0][:, :-1]),
+            "inflection_radius_um": jnp.asarray(AERONET_RADII_UM, solution.x.dtype)[split],
+            "dvdlnr_averaging_kernel": solution.averaging_kernel[size, size],
+            "iterations": solution.iterations,
+            "converged": solution.converged,
+        }
+
+
+def _channels(scan: Values, values: Values) -> Values:
+    return by_channel({name: value for name, value in scan.items() if name not in ("radiance", "aod")} | values)
+
+
+def _row(kernels: Kernels, channel: Values, solver: Solver, layers: int) -> Array:
+    radiance, aod = channel_signal(kernels, channel, solver, layers)
+    return jnp.append(jnp.log(radiance), aod)
+
+
+def _first_size(wavelength_nm: Array, aod: Array) -> Array:
+    """Two broad modes that roughly give the AOD spectrum. The fit forgets them, but for the outermost bins."""
+    known = jnp.isfinite(aod)
+    aod = jnp.maximum(jnp.where(known, aod, 0), 0.005)
+    # Extinction per volume, in 1/um: a fine mode's falls about as the square of the wavelength, a coarse mode's is flat.
+    efficiency = jnp.stack([7 * (wavelength_nm / 440) ** -2, jnp.full_like(wavelength_nm, 0.9)], axis=1)
+    weighted = efficiency * (known / aod)[:, None]
+    (a, b), (_, d) = weighted.T @ weighted
+    right = weighted.sum(axis=0)
+    volumes = jnp.stack([d * right[0] - b * right[1], a * right[1] - b * right[0]]) / (a * d - b * b)
+    volumes = jnp.maximum(volumes, jnp.array([0.01, 0.05]) * jnp.max(aod))
+    ln_radius = np.log(np.asarray(AERONET_RADII_UM))[:, None]
+    sigma = np.array([0.55, 0.8])
+    modes = np.exp(-0.5 * ((ln_radius - np.log([0.15, 2.3])) / sigma) ** 2) / (np.sqrt(2 * np.pi) * sigma)
+    return jnp.asarray(modes, aod.dtype) @ volumes

@@ -1,0 +1,121 @@
+"""The result of `jaxret sky`: acceptance tests, names and units, and a summary."""
+
+import numpy as np
+import xarray as xr
+
+from jaxret.particles import AERONET_RADII_UM
+from jaxret.retrievals.results import described, flag_summary, flag_variable
+from jaxret.retrievals.sky.flags import Flag
+from jaxret.settings.sky import Settings
+
+_BY_CHANNEL, _BY_VIEW = ("obs", "wavelength"), ("obs", "wavelength", "view")
+_DIMS = {
+    **dict.fromkeys(("n", "k", "aod", "aod_fine", "aod_coarse", "aaod", "ssa", "asymmetry"), _BY_CHANNEL),
+    "dvdlnr": ("obs", "radius"),
+    "dvdlnr_averaging_kernel": ("obs", "radius", "true_radius"),
+    "f11": ("obs", "wavelength", "angle"),
+}
+_NAMES = {
+    "volume": ("column volume of the particles", "um3 um-2"),
+    "inflection_radius_um": ("radius that parts the fine and the coarse mode", "um"),
+    "dvdlnr_averaging_kernel": ("derivative of the retrieved ln(dV/dln r) in the true one", "1"),
+    "iterations": ("evaluations of the forward model", "1"),
+    "exact_wavelength_nm": ("centre of the instrument's channel", "nm"),
+    "measured_aod": ("direct-sun aerosol optical depth", "1"),
+    "aod_residual": ("RMS of fitted minus direct-sun AOD", "1"),
+    "scattering_angle_deg": ("scattering angle of a view", "degree"),
+    "normalised_radiance": ("measured sky radiance times cos(SZA) over the direct-normal irradiance", "sr-1"),
+    "fitted_normalised_radiance": ("fitted sky radiance times cos(SZA) over the direct-normal irradiance", "sr-1"),
+    **{
+        f"{name}_dof": (f"degrees of freedom for signal in {name}", "1")
+        for name in ("dvdlnr", "n", "k", "sphere_fraction")
+    },
+    **{
+        name: description
+        for mode in ("fine", "coarse")
+        for name, description in {
+            f"aod_{mode}": (f"aerosol optical depth of the {mode} mode", "1"),
+            f"{mode}_volume": (f"column volume of the {mode} mode", "um3 um-2"),
+            f"{mode}_radius_um": (f"volume median radius of the {mode} mode", "um"),
+            f"{mode}_sigma": (f"standard deviation of ln r in the {mode} mode", "1"),
+        }.items()
+    },
+}
+_INPUTS = ("exact_wavelength_nm", "sza_deg", "albedo", "pressure_hpa", "ozone_du", "no2_du", "elevation_m")
+
+
+def assemble(
+    scans: xr.Dataset, products: dict[str, np.ndarray], angle_deg: np.ndarray, settings: Settings
+) -> xr.Dataset:
+    """Put the products of the scans that were inverted back among all the scans, and judge each fit."""
+    inverted = scans.flag.values == 0
+    retrieved = xr.Dataset(coords={"radius": np.asarray(AERONET_RADII_UM), "angle": angle_deg})
+    for name, values in products.items():
+        spread = np.full((inverted.size, *values.shape[1:]), np.nan)
+        spread[inverted] = values
+        dims = _BY_VIEW if name == "fitted_radiance" else _DIMS.get(name.removesuffix("_uncertainty"), ("obs",))
+        retrieved[name] = dims, spread
+
+    residual = _rms((retrieved.fitted_radiance / scans.radiance - 1).values)
+    measured_aod = scans.aod.where(scans.used).values
+    aod_residual = _rms(retrieved.aod.values - measured_aod)
+    flag = np.select(
+        [
+            ~inverted,
+            residual > settings.max_residual,
+            aod_residual > np.maximum(0.05 * _rms(measured_aod), 0.02),
+            (retrieved.converged.values != 1) | ~np.isfinite(retrieved.ssa_uncertainty.values).all(axis=1),
+        ],
+        [scans.flag.values, Flag.POOR_RADIANCE_FIT, Flag.POOR_AOD_FIT, Flag.NOT_CONVERGED],
+        Flag.GOOD,
+    )
+
+    result = retrieved.drop_vars(["converged", "fitted_radiance", "iterations"]).where(
+        xr.DataArray(flag == 0, dims="obs")
+    )
+    for name, variable in result.data_vars.items():
+        if "wavelength" in variable.dims:
+            result[name] = variable.where(scans.used.variable)  # else it would be the smoothness constraint's guess
+    normalisation = np.cos(np.radians(scans.sza_deg)) / scans.transmittance
+    result = result.assign({name: scans[name] for name in _INPUTS}).assign(
+        measured_aod=scans.aod,
+        scattering_angle_deg=scans.angle_deg,
+        normalised_radiance=scans.radiance * normalisation,
+        fitted_normalised_radiance=retrieved.fitted_radiance * normalisation,
+        residual=("obs", residual),
+        aod_residual=("obs", aod_residual),
+        iterations=retrieved.iterations,
+        flag=flag_variable("obs", flag, Flag),
+    )
+    for name in _NAMES.keys() & result.data_vars.keys():
+        result[name] = described(tuple(map(str, result[name].dims)), result[name].values, *_NAMES[name])
+    true_radius = described("true_radius", result.radius.values, "radius in the true size distribution", "um")
+    return result.assign_coords(latitude=scans.latitude, longitude=scans.longitude, true_radius=true_radius).drop_attrs(
+        deep=False
+    )
+
+
+def summary(result: xr.Dataset) -> str:
+    """A few lines on a result of `sky`."""
+    lines = [f"Scans: {flag_summary(result.flag)}"]
+    good = result.isel(obs=result.flag.values == 0)
+    if good.sizes["obs"]:
+        names = {"aod": "AOD", "ssa": "SSA", "n": "n", "k": "k", "asymmetry": "asymmetry"}
+        medians = good[list(names)].dropna("wavelength", how="all").median("obs")
+        lines.append(f"{'median at nm':<13}" + "".join(f"{nm:8g}" for nm in medians.wavelength.values))
+        lines += [
+            f"{label:<13}" + "".join(f"{x:8.{4 if name == 'k' else 3}f}" for x in medians[name].values)
+            for name, label in names.items()
+        ]
+        lines.append(
+            f"Median effective radius {float(good.effective_radius_um.median()):.2f} um, "
+            f"radiance residual {float(good.residual.median()):.1%}"
+        )
+    return "\n".join(lines)
+
+
+def _rms(values: np.ndarray) -> np.ndarray:
+    """Over the finite values of each observation; NaN if there are none."""
+    values = values.reshape(len(values), -1)
+    with np.errstate(invalid="ignore"):
+        return np.sqrt(np.nansum(values**2, axis=1) / np.isfinite(values).sum(axis=1))
