@@ -1,8 +1,11 @@
 """Products and inverses of small matrices, in plain array operations.
 
 LAPACK is slow at these sizes, and two batched LAPACK calls in one program can deadlock XLA on a CPU. Each function
-here is written for one matrix, and picks the form that is fastest for its size once `vmap` has batched it.
+here is written for one matrix. Under `vmap` the small ones keep the batch as the last axis, so that their loops are
+vectorised along it; `vmap` leaves it there through element-wise operations.
 """
+
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -12,22 +15,28 @@ from jax.custom_batching import custom_vmap
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-_LARGEST_UNROLLED = 8
+_LARGEST_SMALL = 13
 _LARGEST_UNBLOCKED = 16
 _BLOCK = 8
 
 
 def product(left: Array, right: Array) -> Array:
-    """The product of two matrices, or of two equal stacks of matrices."""
-    if left.shape[-1] > _LARGEST_UNROLLED:
+    """The product of two matrices."""
+    if left.shape[1] > _LARGEST_SMALL:
         return jnp.matmul(left, right, precision="highest")
-    return _small_product.bind(left, right)
+    dtype = jnp.result_type(left, right)
+    return _small_product.bind(jnp.asarray(left, dtype), jnp.asarray(right, dtype))
+
+
+def batch_last(matrix: Array) -> Array:
+    """The same matrix. Broadcasting moves a batch to the front; this moves it back to where `product` wants it."""
+    return matrix if matrix.shape[1] > _LARGEST_SMALL else _batch_last.bind(matrix)
 
 
 @jax.custom_jvp
 def inverse(matrix: Array) -> Array:
     """The inverse of a matrix that needs no pivoting: positive definite, or diagonally dominant."""
-    return _eliminate(matrix) if matrix.shape[-1] <= _LARGEST_UNBLOCKED else _eliminate_blocks(matrix)
+    return batch_last(_eliminate(matrix)) if len(matrix) <= _LARGEST_UNBLOCKED else _eliminate_blocks(matrix)
 
 
 @inverse.defjvp
@@ -43,16 +52,16 @@ def solve(matrix: Array, right: Array) -> Array:
 
 @custom_vmap
 def _eliminate(matrix: Array) -> Array:
-    """Gauss-Jordan in place. Batch axes trail, so that each step is vectorised along them."""
-    size = matrix.shape[0]
+    """Gauss-Jordan, with any batch axes trailing."""
+    size = len(matrix)
     index = jnp.arange(size).reshape(size, *(1,) * (matrix.ndim - 2))
 
     def step(k: Array, current: Array) -> Array:
         row, column = (lax.dynamic_slice_in_dim(current, k, 1, axis) for axis in (0, 1))
-        row = jnp.where(index == k, 1, row) / lax.dynamic_slice_in_dim(row, k, 1, 1)
+        row = jnp.where(index == k, 1, row) * (1 / lax.dynamic_slice_in_dim(row, k, 1, 1))
         return jnp.where(index[:, None] == k, row, jnp.where(index == k, 0, current) - column * row)
 
-    return lax.fori_loop(0, size, step, matrix, unroll=2)
+    return lax.fori_loop(0, size, step, matrix)
 
 
 @_eliminate.def_vmap
@@ -68,41 +77,68 @@ def _eliminate_blocks(matrix: Array) -> Array:
     blocks = -(-size // _BLOCK)
     identity = jnp.eye(blocks * _BLOCK, dtype=matrix.dtype)
     owner = jnp.arange(blocks * _BLOCK) // _BLOCK
+    dot = partial(jnp.matmul, precision="highest")
 
     def step(block: Array, current: Array) -> Array:
         rows, columns = (lax.dynamic_slice_in_dim(current, block * _BLOCK, _BLOCK, axis) for axis in (0, 1))
         pivot = _eliminate(lax.dynamic_slice_in_dim(rows, block * _BLOCK, _BLOCK, 1))
         unit = lax.dynamic_slice_in_dim(identity, block * _BLOCK, _BLOCK, 0)
-        rows = product(pivot, jnp.where(owner == block, unit, rows))
+        rows = dot(pivot, jnp.where(owner == block, unit, rows))
         inside = (owner == block)[:, None]
-        return jnp.where(inside | (owner == block), 0, current) - product(jnp.where(inside, -unit.T, columns), rows)
+        return jnp.where(inside | (owner == block), 0, current) - dot(jnp.where(inside, -unit.T, columns), rows)
 
     return lax.fori_loop(0, blocks, step, identity.at[:size, :size].set(matrix))[:size, :size]
 
 
-# A sum of outer products beats XLA's batched product on small matrices, but differentiating that sum term by term
-# gives a slow and bulky program. As a primitive, its derivatives are again such sums.
-_small_product = Primitive("small_product")
-
-
 def _sum_outer_products(left: Array, right: Array) -> Array:
-    if left.shape[-1] > _LARGEST_UNROLLED + 1:
-        return jnp.matmul(left, right, precision="highest")
-    terms = [left[..., :, k : k + 1] * right[..., k : k + 1, :] for k in range(left.shape[-1])]
+    """(rows, inner, ...) times (inner, columns, ...)."""
+    if len(right) > 2 * _LARGEST_SMALL:
+        return jnp.einsum("ik...,kj...->ij...", left, right, precision="highest")
+    terms = [lax.slice_in_dim(left, k, k + 1, axis=1) * lax.slice_in_dim(right, k, k + 1) for k in range(len(right))]
     return sum(terms[1:], terms[0])
 
 
-def _batch_product(operands: tuple[Array, Array], axes: tuple[int | None, int | None]) -> tuple[Array, int]:
+def _sum_outer_products_alone(left: Array, right: Array) -> Array:
+    """The same, as a branch that is always taken, which XLA compiles as a kernel of its own.
+
+    Left to itself on a CPU, XLA fuses a product into the next, computes it again for each term there, and runs
+    several times slower.
+    """
+    shape = (len(left), *right.shape[1:])
+
+    def never(left: Array, right: Array) -> Array:
+        return jnp.zeros((len(left), *right.shape[1:]), left.dtype)
+
+    flat = (x.reshape(*x.shape[:2], -1) for x in (left, right))
+    return lax.switch(lax.optimization_barrier(0), [_sum_outer_products, never], *flat).reshape(shape)
+
+
+def _move_batch_last(primitive: Primitive, operands: tuple[Array, ...], axes: tuple) -> tuple[Array, int]:
     size = next(x.shape[axis] for x, axis in zip(operands, axes, strict=True) if axis is not None)
-    return _small_product.bind(*(batching.bdim_at_front(*pair, size) for pair in zip(operands, axes, strict=True))), 0
+    moved = (
+        jnp.broadcast_to(x[..., None], (*x.shape, size)) if axis is None else jnp.moveaxis(x, axis, -1)
+        for x, axis in zip(operands, axes, strict=True)
+    )
+    result = primitive.bind(*moved)
+    return result, result.ndim - 1
 
 
+# As a primitive, the product's derivatives are products again, not a slow and bulky sum of its terms' derivatives.
+_small_product = Primitive("small_product")
 _small_product.def_impl(jax.jit(_sum_outer_products))
-_small_product.def_abstract_eval(lambda left, right: ShapedArray((*left.shape[:-1], right.shape[-1]), left.dtype))
+_small_product.def_abstract_eval(lambda left, right: ShapedArray((left.shape[0], *right.shape[1:]), left.dtype))
 mlir.register_lowering(_small_product, mlir.lower_fun(_sum_outer_products, multiple_results=False))
-batching.primitive_batchers[_small_product] = _batch_product
+mlir.register_lowering(_small_product, mlir.lower_fun(_sum_outer_products_alone, multiple_results=False), "cpu")
+batching.primitive_batchers[_small_product] = partial(_move_batch_last, _small_product)
 ad.defbilinear(
     _small_product,
-    lambda cotangent, _left, right: _small_product.bind(cotangent, right.mT),
-    lambda cotangent, left, _right: _small_product.bind(left.mT, cotangent),
+    lambda cotangent, _left, right: _small_product.bind(cotangent, jnp.swapaxes(right, 0, 1)),
+    lambda cotangent, left, _right: _small_product.bind(jnp.swapaxes(left, 0, 1), cotangent),
 )
+
+_batch_last = Primitive("batch_last")
+_batch_last.def_impl(lambda x: x)
+_batch_last.def_abstract_eval(lambda x: x)
+mlir.register_lowering(_batch_last, lambda _context, x: [x])
+batching.primitive_batchers[_batch_last] = partial(_move_batch_last, _batch_last)
+ad.deflinear2(_batch_last, lambda cotangent, _: [_batch_last.bind(cotangent)])

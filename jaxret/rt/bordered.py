@@ -1,14 +1,13 @@
-"""Matrices on the streams, bordered by the sun and the views.
+"""Matrices on the streams and the sun, bordered by the views.
 
-The beam is a stream that feeds the others and is fed by none; a view is a stream that is fed and feeds none. In the
-order views, streams, sun, every operator is therefore block upper triangular:
+The beam is one more stream, which feeds the others and is fed by none. A view is a stream that is fed and feeds none.
+With the views first, every operator is therefore
 
-    | views   .    . |
-    |   0   core   . |
-    |   0     0  sun |
+    | diagonal  rows |
+    |     0     core |
 
-with `views` diagonal. One algebra then carries reflection, transmission, the beam source and the radiance at any
-view, and no step divides by the difference of a secant and an eigenvalue.
+One algebra then carries reflection, transmission, the beam source and the radiance at any view, and no step divides by
+the difference of a secant and an eigenvalue.
 """
 
 from dataclasses import dataclass
@@ -17,67 +16,48 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
-from ..linalg import inverse, product
+from ..linalg import batch_last, inverse, product
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Bordered:
-    """`block` has rows for views and streams, and columns for streams and sun; `ends` is the diagonal (views, sun)."""
+    """`block` is the rows above the core."""
 
     block: Array
-    ends: Array
+    diagonal: Array
 
     @property
     def views(self) -> int:
-        return self.ends.shape[-1] - 1
-
-    @property
-    def streams(self) -> int:
-        return self.block.shape[-1] - 1
+        return self.diagonal.shape[-1]
 
     def __add__(self, other: "Bordered") -> "Bordered":
-        return Bordered(self.block + other.block, self.ends + other.ends)
+        return Bordered(self.block + other.block, self.diagonal + other.diagonal)
 
     def __sub__(self, other: "Bordered") -> "Bordered":
-        return Bordered(self.block - other.block, self.ends - other.ends)
+        return Bordered(self.block - other.block, self.diagonal - other.diagonal)
 
-    def __mul__(self, factor: ArrayLike) -> "Bordered":
-        return Bordered(self.block * factor, self.ends * factor)
+    def __mul__(self, factor: float) -> "Bordered":
+        return Bordered(self.block * factor, self.diagonal * factor)
 
     def __matmul__(self, other: "Bordered") -> "Bordered":
-        block = product(self.block[:, :-1], other.block[self.views :])
-        block += jnp.where(self._sun_column(), self.block * other.ends[-1], 0)
-        if self.views:
-            block += self._on_view_rows(self.ends[:-1])[:, None] * other.block
-        return Bordered(block, self.ends * other.ends)
+        return Bordered(self.apply(other.block), self.diagonal * other.diagonal)
+
+    def apply(self, columns: Array) -> Array:
+        """This operator on columns of (views, streams, sun)."""
+        if not self.views:
+            return product(self.block, columns)
+        passing = jnp.pad(self.diagonal, (0, self.block.shape[1]))[:, None] * columns
+        return product(self.block, columns[self.views :]) + batch_last(passing)
 
     def plus_identity(self, factor: float = 1.0) -> "Bordered":
-        diagonal = np.eye(*self.block.shape, -self.views, bool)
-        return Bordered(jnp.where(diagonal, self.block + factor, self.block), self.ends + factor)
+        identity = np.eye(*self.block.shape, -self.views, self.block.dtype)
+        return Bordered(batch_last(self.block + factor * identity), self.diagonal + factor)
 
     def inverse(self) -> "Bordered":
-        ends = 1 / self.ends
-        core = inverse(self.block[self.views :, :-1])
-        sun = self.block[:, -1:]
-        streams = jnp.concatenate([core, -product(core, sun[self.views :]) * ends[-1]], axis=1)
+        core, diagonal = inverse(self.block[self.views :]), 1 / self.diagonal
         if not self.views:
-            return Bordered(streams, ends)
-        rows = self.block[: self.views]
-        rows = product(rows[:, :-1], streams) + jnp.where(self._sun_column(), rows * ends[-1], 0)
-        return Bordered(jnp.concatenate([-ends[:-1, None] * rows, streams]), ends)
-
-    def apply(self, light: Array) -> Array:
-        """This operator on a vector of (views, streams, sun)."""
-        scattered = jnp.sum(self.block * light[self.views :], axis=1)
-        if self.views:
-            scattered += self._on_view_rows(self.ends[:-1] * light[: self.views])
-        return jnp.concatenate([scattered, self.ends[-1:] * light[-1:]])
-
-    def _sun_column(self) -> np.ndarray:
-        return np.arange(self.streams + 1) == self.streams
-
-    def _on_view_rows(self, values: Array) -> Array:
-        return jnp.pad(values, (0, self.streams))
+            return Bordered(core, diagonal)
+        rows = -diagonal[:, None] * product(self.block[: self.views], core)
+        return Bordered(batch_last(jnp.concatenate([rows, core])), diagonal)
