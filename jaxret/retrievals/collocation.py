@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -93,7 +94,7 @@ def nearest_inversion(
     own_time, daily = inversions.time.values, inversions.daily.values
     if window_min is None:
         # A daily mean is stamped 12:00 UTC; it stands for noon of that date at the site.
-        own_time = np.where(daily, own_time - _solar_offset(record.site.longitude_deg), own_time)
+        own_time = np.where(daily, own_time - solar_offset(record.site.longitude_deg), own_time)
         row = _nearest_that_day(record, own_time, usable & ~daily, time)
         row = np.where(row >= 0, row, _nearest_that_day(record, own_time, usable & daily, time))
     else:
@@ -129,7 +130,12 @@ def sphere_fraction(inversions: xr.Dataset) -> np.ndarray:
 
 def solar_day(time: ArrayLike, longitude_deg: ArrayLike) -> np.ndarray:
     """The date in local mean solar time, so that no day's daylight is split at midnight UTC."""
-    return (np.asarray(time, "datetime64[ns]") + _solar_offset(longitude_deg)).astype("datetime64[D]")
+    return (np.asarray(time, "datetime64[ns]") + solar_offset(longitude_deg)).astype("datetime64[D]")
+
+
+def solar_offset(longitude_deg: ArrayLike) -> np.ndarray:
+    """Local mean solar time minus UTC."""
+    return np.round(240 * ((np.asarray(longitude_deg) + 180) % 360 - 180)).astype("timedelta64[s]")
 
 
 def distance_km(lat1_deg: ArrayLike, lon1_deg: ArrayLike, lat2_deg: ArrayLike, lon2_deg: ArrayLike) -> np.ndarray:
@@ -190,12 +196,10 @@ def _quadratic(record: Aeronet, sun: xr.Dataset, target_nm: float) -> np.ndarray
         used = np.where(short.sum(axis=1, keepdims=True) >= 3, short, used)
     aod = np.exp(_fit(sun, used, target_nm, degree=2)[:, 0])
 
-    # A measurement that lost the channel nearest the wavelength yields to that day's others, which have it.
+    # A measurement that lost a channel yields to the day's others, or the series would jump by a per cent or two.
     reach = np.where(used, np.abs(np.log(channels_nm / target_nm)), np.inf).min(axis=1)
-    days, day_of = np.unique(_days(record, sun.time.values), return_inverse=True)
-    least_reach = np.full(len(days), np.inf)
-    np.minimum.at(least_reach, day_of, reach)
-    aod[reach > least_reach[day_of]] = np.nan
+    merit, day_of = pd.Series(np.where(np.isnan(aod), np.nan, used.sum(axis=1) - reach)), _days(record, sun.time.values)
+    aod[merit < merit.groupby(day_of).transform("median")] = np.nan
     one_sided = ~(used & (channels_nm <= target_nm)).any(axis=1) | ~(used & (channels_nm >= target_nm)).any(axis=1)
     if (far := np.isfinite(aod) & one_sided & (reach > _FAR_EXTRAPOLATION)).any():
         message = f"AERONET has no channel near {target_nm:g} nm on {len(set(day_of[far]))} days; AOD is extrapolated"
@@ -261,10 +265,6 @@ def _take(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 def _days(record: Aeronet, time: np.ndarray) -> np.ndarray:
     return solar_day(time, record.site.longitude_deg).astype(np.int64)
-
-
-def _solar_offset(longitude_deg: ArrayLike) -> np.ndarray:
-    return np.round(240 * ((np.asarray(longitude_deg) + 180) % 360 - 180)).astype("timedelta64[s]")
 
 
 def _as_times(time: ArrayLike) -> np.ndarray:
