@@ -66,6 +66,7 @@ def write_omaeruv(
         "FinalAerosolOpticalDepth": spectral(aod),
         "UVAerosolIndex": plane(uv_aerosol_index),
         "FinalAerosolLayerHeight": plane(layer_height_km),
+        "AerosolType": plane(1, "u1"),
         "FinalAlgorithmFlags": plane(0, "u2"),
     }
     for name, values in replaced.items():

@@ -1,4 +1,5 @@
 import contextlib
+import gzip
 
 import numpy as np
 import pytest
@@ -23,6 +24,7 @@ def test_tai93_drops_the_leap_seconds():
 def test_omaeruv_gives_our_conventions(tmp_path):
     swath = read_granule(write_omaeruv(tmp_path / "any name", sza_deg=55.0, raa_deg=[[-130, 250]]))
     assert swath.sensor == "OMI"
+    assert (swath.aerosol_type == "carbonaceous").all()
     assert swath.wavelength.values.tolist() == [354, 388]
     assert (swath.time == np.datetime64("2018-09-10T17:00")).all()
     np.testing.assert_allclose(swath.reflectance, [[0.25, 0.2]] * 2, rtol=1e-6)
@@ -88,6 +90,14 @@ def test_modis_gives_our_conventions(tmp_path, offset):
 def test_modis_refuses_what_does_not_fit(tmp_path, change, cause):
     with pytest.raises(InputError, match=cause):
         read_modis(write_modis(tmp_path / "granule.hdf", **change))
+
+
+def test_a_gzipped_granule_is_read_and_named_as_given(tmp_path):
+    (packed := tmp_path / "granule.gz").write_bytes(gzip.compress(write_modis(tmp_path / "a").read_bytes()))
+    assert read_granule(packed).equals(read_granule(tmp_path / "a"))
+    packed.write_bytes(gzip.compress(write_modis(tmp_path / "b", product="MOD06_L2").read_bytes()))
+    with pytest.raises(InputError, match=r"granule\.gz: is MOD06_L2"):
+        read_granule(packed)
 
 
 def test_real_modis_reflectance_agrees_with_dark_target(shared_data):

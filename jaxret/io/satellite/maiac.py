@@ -18,6 +18,7 @@ from .modis import BANDS_NM
 from .swath import matches_scattering_angle
 
 BAND_NAMES = ("Sur_refl3", "Sur_refl1")  # numbered as the MODIS bands
+MARKS = ("Status_QA", *BAND_NAMES)
 SPHERE_RADIUS_M = 6371007.181
 _CELL_M = np.pi * SPHERE_RADIUS_M / 18 / 1200
 _SENSORS = {"T": "MODIS Terra", "A": "MODIS Aqua"}
@@ -33,7 +34,7 @@ def read_maiac(path: str | PathLike[str]) -> xr.Dataset:
         times, sensors = _overpasses(file)
         status, _ = file.stored("Status_QA")
         bands = [file.physical(name, np.float32) for name in BAND_NAMES]
-        for name, values in zip(("Status_QA", *BAND_NAMES), (status, *bands), strict=True):
+        for name, values in zip(MARKS, (status, *bands), strict=True):
             if values.ndim != 3 or values.shape != (len(times), *status.shape[1:]):
                 raise InputError(
                     f"{path}: {name} has shape {values.shape}, but Orbit_time_stamp lists {len(times)} overpasses"

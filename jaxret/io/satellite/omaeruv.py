@@ -25,7 +25,8 @@ _DARK_SCENE_REFLECTANCE = (0.11, 0.42)
 def read_omaeruv(path: str | PathLike[str]) -> xr.Dataset:
     """The pixels of an orbit that have a radiance, at 354 and 388 nm.
 
-    `best_quality` marks algorithm flag 0 outside the row anomaly; `aod` and `albedo` are the product's own.
+    `best_quality` marks algorithm flag 0 outside the row anomaly; `aod`, `albedo` and `aerosol_type` are the
+    product's own.
     """
     path = Path(path)
     try:
@@ -94,10 +95,15 @@ def _fields(swath: _Swath) -> dict[str, np.ndarray]:
         "uv_aerosol_index": swath.read("UVAerosolIndex", shape),
         "layer_height_km": swath.read("FinalAerosolLayerHeight", shape),
         "pressure_hpa": swath.read("TerrainPressure", shape),
+        "aerosol_type": _aerosol_types(swath.read("AerosolType", shape)),
         "best_quality": (algorithm == 0) & (row_anomaly == 0),
     }
     _check(swath, fields)
     return fields
+
+
+def _aerosol_types(codes: np.ndarray) -> np.ndarray:
+    return np.select([codes == 1, codes == 2, codes == 3], ["carbonaceous", "dust", "urban"], "")
 
 
 def _scan_times(swath: _Swath, scans: int) -> np.ndarray:

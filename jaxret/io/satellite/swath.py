@@ -8,21 +8,6 @@ import xarray as xr
 
 from jaxret.errors import InputError
 
-PIXEL_UNITS = {
-    "sza_deg": "degree",
-    "vza_deg": "degree",
-    "raa_deg": "degree",
-    "reflectance": "1",
-    "albedo": "1",
-    "aod": "1",
-    "angstrom_exponent": "1",
-    "uv_aerosol_index": "1",
-    "layer_height_km": "km",
-    "pressure_hpa": "hPa",
-    "elevation_m": "m",
-    "cloud_fraction": "1",
-    "best_quality": "1",
-}
 _ANGLE_TOLERANCE_DEG = 2.0
 
 
@@ -44,10 +29,7 @@ def swath_dataset(
     pixels["scan"], pixels["cell"] = (index.astype(np.int32) for index in np.nonzero(measured))
     coords = {name: ("obs", pixels.pop(name)) for name in ("time", "latitude", "longitude", "scan", "cell")}
     return xr.Dataset(
-        {
-            name: (("obs", "wavelength")[: values.ndim], values, {"units": PIXEL_UNITS[name]})
-            for name, values in pixels.items()
-        },
+        {name: (("obs", "wavelength")[: values.ndim], values) for name, values in pixels.items()},
         coords={**coords, "wavelength": ("wavelength", np.array(wavelength_nm, dtype=float), {"units": "nm"})},
         attrs={"kind": "swath", "sensor": sensor, "source": Path(path).name},
     )

@@ -1,0 +1,89 @@
+"""`jaxret.satellite`: from files to a result."""
+
+import json
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from jaxret.batch import Execution
+from jaxret.errors import InputError
+from jaxret.inverse.roots import RootFinder
+from jaxret.io.aeronet import Aeronet, AeronetSources, read_aeronet_sites
+from jaxret.io.sources import Sources, as_sources, source_name
+from jaxret.retrievals.results import finish
+from jaxret.rt import Solver
+from jaxret.settings.satellite import Settings
+
+from .assumptions import complete
+from .flags import Flag, ParticleSource
+from .gather import gather
+from .result import as_dataset
+from .sites import aeronet_ssa
+from .solution import default_solver, solve
+from .statistics import omi_ssa_440, site_statistics
+
+
+def satellite(
+    inputs: Sources,
+    *,
+    aeronet: AeronetSources | None = None,
+    solver: Solver | None = None,
+    optimiser: RootFinder | None = None,
+    execution: Execution | None = None,
+    **settings: Any,
+) -> xr.Dataset:
+    """Retrieve k, SSA and AAOD, with their errors, from reflectances at the top of the atmosphere and a known AOD.
+
+    Args:
+        inputs: OMAERUV, MOD04_L2, MYD04_L2 and MCD19A1 files, folders of them, or matchup tables; or the Datasets
+            that `jaxret.io.read_granule` and `simulate` give. A granule that cannot be read is skipped with a warning.
+        aeronet: AOD and inversion files of any number of sites; only pixels near one are kept. Without AOD files
+            the granules' own AOD is used, and without inversions a built-in particle model.
+        solver: any `jaxret.rt.Solver`, in place of the one that `streams`, `stokes` and `plane_parallel` describe.
+        optimiser: any `jaxret.inverse.RootFinder`, in place of Newton's method.
+        execution: device, precision, resuming and Dask.
+        **settings: the command's options, as in `jaxret.settings.satellite.Settings`.
+    """
+    chosen = Settings(**settings)
+    if optimiser is not None and not hasattr(optimiser, "find"):
+        raise InputError(f"satellite has one unknown, so its optimiser is a root finder, not {optimiser}")
+    sources = as_sources(inputs)
+    sites = (
+        [] if aeronet is None or (isinstance(aeronet, list | tuple) and not aeronet) else read_aeronet_sites(aeronet)
+    )
+    rows, skipped = gather(sources, sites, chosen)
+    if rows.empty:
+        raise InputError(_why_empty(sources, sites, chosen))
+    rows = solve(complete(rows, sites, chosen), chosen, solver or default_solver(chosen), optimiser, execution)
+    at_band, at_440 = aeronet_ssa(rows, sites, chosen)
+    rows = rows.assign(aeronet_ssa=at_band, aeronet_ssa_440=at_440, ssa_440=omi_ssa_440(rows))
+    result = as_dataset(rows).merge(site_statistics(rows, chosen), compat="override")
+    attrs = _provenance(rows) | {"skipped": json.dumps(skipped, ensure_ascii=False) if skipped else None}
+    attrs |= {name: value and repr(value) for name, value in (("solver", solver), ("optimiser", optimiser))}
+    return finish(result, "satellite", chosen, sources, aeronet, **attrs)
+
+
+def _why_empty(sources: list, sites: list[Aeronet], settings: Settings) -> str:
+    files = source_name(sources[0]) + (f" and {len(sources) - 1} more files" if len(sources) > 1 else "")
+    if not sites:
+        return f"{files}: no pixel has a reflectance (Deep Blue gives one only over cloud-free land)"
+    where = sites[0].site.name if len(sites) == 1 else f"any of the {len(sites)} AERONET sites"
+    return f"{files}: no pixel with a reflectance lies within {settings.max_distance_km:g} km of {where}"
+
+
+def _provenance(rows: pd.DataFrame) -> dict[str, Any]:
+    good = rows[rows["flag"] == Flag.GOOD]
+    used = good if len(good) else rows
+    spheroids = (used["sphere_fraction"] < 1) | (used["coarse_spheroids"] > 0)
+    origins = {
+        "the table": used["matchup"],
+        "the granules' own retrieval": used["own_aod"],
+        "AERONET": ~used["matchup"] & ~used["own_aod"],
+    }
+    particles = (ParticleSource(source).name.lower().replace("_", " ") for source in used["particle_source"].unique())
+    return {
+        "aod_source": ", ".join(name for name, where in origins.items() if where.any()),
+        "particle_model": ", ".join(particles),
+        "shape": ", ".join(sorted(used["shape"].where(spheroids, "sphere").unique())),
+    }

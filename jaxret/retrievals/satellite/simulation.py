@@ -1,0 +1,59 @@
+"""Simulated observations, in the form that `jaxret.satellite` reads."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from jax import Array
+
+from jaxret.batch import Execution, map_observations
+from jaxret.io.aeronet import AeronetSources, read_aeronet_sites
+from jaxret.io.sources import Sources
+from jaxret.io.tables import read_table
+from jaxret.particles import Kernels
+from jaxret.retrievals.absorption.particles import Row
+from jaxret.rt import Solver
+from jaxret.settings.satellite import Settings
+
+from .assumptions import complete, model_rows
+from .gather import NUMBERS, TEXT, gather
+from .model import forward, particles
+from .solution import CHUNK, by_shape, default_solver
+
+
+def simulate(
+    table: Sources,
+    *,
+    aeronet: AeronetSources | None = None,
+    solver: Solver | None = None,
+    execution: Execution | None = None,
+    **settings: Any,
+) -> xr.Dataset:
+    """A matchup table, from one that has `imag_index` in place of `reflectance`. The true `ssa` is added too.
+
+    With `aeronet` it may be a table of pixels, whose AOD and particles are found as in a retrieval. Rows that are
+    impossible or outside the kernel tables get NaN. `settings` are those of `jaxret.satellite`.
+    """
+    chosen = Settings(**{"min_aod": 0, "max_zenith_deg": 89} | settings)
+    sites, solver = [] if aeronet is None else read_aeronet_sites(aeronet), solver or default_solver(chosen)
+    given = read_table(
+        table, ["imag_index"], ["time", *NUMBERS], text=TEXT, what="table to simulate", date_order=chosen.date_order
+    )
+    given["reflectance"] = xr.ones_like(given["imag_index"])
+    rows = complete(gather(given, sites, chosen)[0], sites, chosen)
+    values = np.full((2, len(rows)), np.nan)
+    for kernels, group in by_shape(rows, solver, chosen):
+        inputs = model_rows(group) | {"imag_index": given["imag_index"].values[group.index]}
+        del inputs["cloud_optical_depth"]
+        values[:, group.index] = map_observations(_Simulator(solver), kernels, inputs, chunk=CHUNK, execution=execution)
+    return given.assign(reflectance=("obs", values[0]), ssa=("obs", values[1]))
+
+
+@dataclass(frozen=True)
+class _Simulator:
+    solver: Solver
+
+    def __call__(self, kernels: Kernels, row: Row) -> tuple[Array, Array]:
+        k = row["imag_index"]
+        return forward(kernels, row, k, self.solver), particles(kernels, row, k).ssa

@@ -1,0 +1,109 @@
+"""Solving all the sound rows, and turning their derivatives into errors."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from jaxret.batch import Execution, map_observations
+from jaxret.errors import InputError
+from jaxret.inverse.roots import RootFinder, RootStatus
+from jaxret.particles import Kernels, load_kernels
+from jaxret.retrievals.absorption.budget import error_budget, total_error
+from jaxret.retrievals.absorption.solve import Solution
+from jaxret.rt import DiscreteOrdinates, Solver
+from jaxret.settings.satellite import Settings
+
+from .aerosol import MODE_COLUMNS
+from .assumptions import model_rows
+from .errors import SOURCES, calibration_error, error_sources
+from .flags import Flag, raise_flag
+from .search import RowSolver
+
+CHUNK = 4
+INPUTS = (
+    *("reflectance", "aod", "albedo", "pressure_hpa", "real_index", "sphere_fraction", *MODE_COLUMNS, "radius_scale"),
+    *("layer_height_km", "layer_width_km", "scale_height_km", "sza_deg", "vza_deg", "raa_deg"),
+    *("ozone_optical_depth", "ozone_du", "no2_optical_depth", "no2_du", "cloud_optical_depth"),
+)
+RETRIEVED = ("k", "k_uncertainty", "ssa", "ssa_uncertainty", "aaod", "aaod_uncertainty")
+_COLUMNS = [
+    *(*RETRIEVED, "misfit", "near_critical_reflectance"),
+    *(f"sensitivity_{name}" for name in INPUTS),
+    *(f"{quantity}_error_{source}" for quantity in ("ssa", "aaod") for source in SOURCES),
+]
+_FLAG_OF_STATUS = {
+    RootStatus.FOUND: Flag.GOOD,
+    RootStatus.BELOW: Flag.TOO_BRIGHT,
+    RootStatus.ABOVE: Flag.TOO_DARK,
+    RootStatus.NOT_CONVERGED: Flag.NOT_CONVERGED,
+    RootStatus.SEVERAL: Flag.TWO_SOLUTIONS,
+}
+
+
+def default_solver(settings: Settings) -> Solver:
+    modes = max(3, settings.streams // 2)  # molecules have three
+    return DiscreteOrdinates(settings.streams, settings.stokes, not settings.plane_parallel, modes)
+
+
+def by_shape(rows: pd.DataFrame, solver: Solver, settings: Settings) -> Iterator[tuple[Kernels, pd.DataFrame]]:
+    """Each kernel table in use, with its good rows. Flags those whose index it does not hold."""
+    good = rows[rows["flag"] == Flag.GOOD]
+    spheroids = good.loc[(good["sphere_fraction"] < 1) | (good["coarse_spheroids"] > 0), "shape"]
+    # Spheres go with whichever spheroids there are, which saves compiling a second program.
+    table = spheroids.reindex(good.index, fill_value=spheroids.iloc[0] if len(spheroids) else "sphere")
+    for shape, group in good.groupby(table):
+        kernels = load_kernels(shape, settings.absorption, solver.streams + 1, solver.stokes, phase=True)
+        if settings.max_k > kernels.k_range[1]:
+            raise InputError(f"--max-k: the {shape} table holds k up to {kernels.k_range[1]:g}")
+        fraction = (group["sphere_fraction"] * (1 - group["coarse_spheroids"] / 2)).to_numpy()
+        covered = np.asarray(kernels.covers(group["real_index"].to_numpy(), np.zeros(len(group)), fraction))
+        raise_flag(rows, rows.index.isin(group.index[~covered]), Flag.INDEX_OUTSIDE_TABLE)
+        if covered.any():
+            yield kernels, group[covered]
+
+
+def solve(
+    rows: pd.DataFrame, settings: Settings, solver: Solver, optimiser: RootFinder | None, execution: Execution | None
+) -> pd.DataFrame:
+    """The rows with what was retrieved, which is NaN wherever there is a flag."""
+    rows, parts = rows.copy(), []
+    function = RowSolver(solver, optimiser, settings.max_k)
+    for kernels, group in by_shape(rows, solver, settings):
+        solution = map_observations(function, kernels, model_rows(group), chunk=CHUNK, execution=execution)
+        retrieved = _retrieved(solution, group, settings)
+        if kernels.spheroid is None:
+            retrieved["sensitivity_sphere_fraction"] = np.nan
+        flag = np.array([_FLAG_OF_STATUS[status] for status in RootStatus])[solution.status]
+        flag[(flag == Flag.GOOD) & (np.abs(solution.slope) < settings.min_response)] = Flag.INSENSITIVE
+        flag[(flag == Flag.GOOD) & retrieved["ssa_uncertainty"].isna()] = Flag.NOT_CONVERGED
+        rows.loc[group.index, "flag"] = flag
+        parts.append(retrieved[flag == Flag.GOOD])
+    return rows.join(pd.concat(parts) if parts else pd.DataFrame(columns=_COLUMNS, dtype=float))
+
+
+def _retrieved(solution: Solution, rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    sources, aod, ssa = error_sources(rows, settings), rows["aod"].to_numpy(), np.asarray(solution.ssa)
+    slopes = {name: np.asarray(slope) for name, slope in solution.ssa_sensitivity.items()}
+    ssa_terms = error_budget(slopes, sources)
+    aaod_terms = error_budget({name: (1 - ssa) * (name == "aod") - aod * slopes[name] for name in slopes}, sources)
+    k_terms = error_budget({name: np.asarray(slope) for name, slope in solution.k_sensitivity.items()}, sources)
+    aerosol_signal = -slopes["aod"] * aod * np.asarray(solution.slope)  # d ln reflectance / d ln AOD at fixed k
+    columns = {
+        "k": solution.k,
+        "k_uncertainty": total_error(k_terms),
+        "ssa": ssa,
+        "ssa_uncertainty": total_error(ssa_terms),
+        "aaod": (1 - ssa) * aod,
+        "aaod_uncertainty": total_error(aaod_terms),
+        "misfit": solution.misfit,
+        "near_critical_reflectance": np.abs(aerosol_signal) < calibration_error(rows, settings),
+    }
+    for gas in "ozone", "no2":
+        slopes[f"{gas}_du"] = slopes[f"{gas}_optical_depth"] * rows[f"{gas}_per_du"].to_numpy()
+    for name in (*MODE_COLUMNS, "layer_height_km", "layer_width_km", "scale_height_km"):
+        slopes[name] = np.where(rows[name].isna(), np.nan, slopes[name])  # not an input of this row
+    columns |= {f"sensitivity_{name}": slopes[name] for name in INPUTS}
+    columns |= {f"ssa_error_{source}": term for source, term in ssa_terms.items()}
+    columns |= {f"aaod_error_{source}": term for source, term in aaod_terms.items()}
+    return pd.DataFrame(columns, rows.index, dtype=float)

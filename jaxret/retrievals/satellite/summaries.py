@@ -1,0 +1,84 @@
+"""A result in a few lines."""
+
+import json
+
+import numpy as np
+import xarray as xr
+
+from jaxret.retrievals.absorption.comparison import Agreement, agreement
+from jaxret.retrievals.results import flag_summary
+
+from .flags import Flag
+
+_MOST_LINES = 8
+
+
+def summary(result: xr.Dataset) -> str:
+    """Counts, SSA by band, exponents, seasonal means, and agreement with AERONET."""
+    flag = result["flag"]
+    measured = xr.DataArray(flag.values[flag.values != Flag.NOT_MEASURED], attrs=flag.attrs)
+    lines = [f"{result.sizes['obs']:,} observations; inversions: {flag_summary(measured)}"]
+    lines.append(f"AOD from {result.aod_source}; particles: {result.particle_model}; shape: {result.attrs['shape']}")
+    if "own" in result.aod_source:
+        lines.append("A granule's AOD comes from the same reflectance, so this SSA leans on the product's own")
+    if skipped := json.loads(result.attrs.get("skipped", "[]")):
+        lines.append(f"Skipped {len(skipped)} of the files: {', '.join(skipped[:3])}{' ...' * (len(skipped) > 3)}")
+    lines += _cut(_bands(result)) + _exponents(result) + _cut(_seasons(result))
+    lines += [f"Against AERONET at {nm:g} nm: {fit}" for nm, fit in aeronet_agreement(result).items()]
+    return "\n".join(lines)
+
+
+def aeronet_pairs(result: xr.Dataset) -> dict[float, tuple[np.ndarray, np.ndarray]]:
+    """Our SSA and AERONET's by wavelength, where AOD440 is above `summary_min_aod`. At 440 nm ours is OMI's, moved."""
+    least = json.loads(result.attrs["settings"])["summary_min_aod"]
+    hazy = result["aod_440"].fillna(result["aod"]) > least if "aod_440" in result else result["aod"] > least
+    pairs = {}
+    if "ssa_440" in result and "aeronet_ssa_440" in result:
+        pairs[440.0] = result["ssa_440"].where(hazy.any(set(hazy.dims) - {"obs"})), result["aeronet_ssa_440"]
+    if "aeronet_ssa" in result:
+        for nm in np.unique(result["wavelength"]):
+            pairs[float(nm)] = result["ssa"].where(hazy & (result["wavelength"] == nm)), result["aeronet_ssa"]
+    both = {nm: np.isfinite(ours.values + theirs.values) for nm, (ours, theirs) in pairs.items()}
+    return {nm: (a.values[both[nm]], b.values[both[nm]]) for nm, (a, b) in pairs.items() if both[nm].any()}
+
+
+def aeronet_agreement(result: xr.Dataset) -> dict[float, Agreement]:
+    """Bias, RMSD and the share within 0.03 of AERONET's SSA, by wavelength."""
+    return {nm: agreement(*pair) for nm, pair in aeronet_pairs(result).items()}
+
+
+def _bands(result: xr.Dataset) -> list[str]:
+    good = result[["ssa", "ssa_uncertainty", "k"]].to_dataframe().dropna(subset="ssa").groupby("wavelength")
+    return [
+        f"{nm:g} nm: median SSA {rows.ssa.median():.3f} +- {rows.ssa_uncertainty.median():.3f}, "
+        f"k {rows.k.median():.4f} ({len(rows):,} good)"
+        for nm, rows in good
+    ]
+
+
+def _exponents(result: xr.Dataset) -> list[str]:
+    parts = []
+    for pair in result["pair"].values:
+        for name in "absorption_angstrom_exponent", "daily_absorption_angstrom_exponent":
+            if name in result and result[name].sel(pair=pair).notnull().any():
+                value, error = (float(result[key].sel(pair=pair).median()) for key in (name, f"{name}_uncertainty"))
+                parts.append(f"{value:.1f} +- {error:.1f} ({pair} nm)")
+                break
+    return [f"Median absorption Angstrom exponent: {', '.join(parts)}"] if parts else []
+
+
+def _seasons(result: xr.Dataset) -> list[str]:
+    lines = []
+    for index in range(result.sizes.get("site_season", 0)):
+        mean = result["seasonal_ssa"].isel(site_season=index).dropna("band")
+        spectrum = ", ".join(f"{float(ssa):.3f} ({float(ssa.band):g})" for ssa in mean)
+        lines.append(f"{season_label(mean)}, {int(result['seasonal_days'][index])} days: SSA {spectrum}")
+    return lines
+
+
+def season_label(mean: xr.DataArray) -> str:
+    return " ".join(filter(None, (mean[name].item() for name in ("seasonal_site", "season", "seasonal_aerosol_type"))))
+
+
+def _cut(lines: list[str]) -> list[str]:
+    return lines if len(lines) <= _MOST_LINES else [*lines[:_MOST_LINES], f"... and {len(lines) - _MOST_LINES} more"]
