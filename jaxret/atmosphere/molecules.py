@@ -1,4 +1,4 @@
-"""Air: its pressure with height, and its Rayleigh scattering (Bodhaine et al. 1999, J. Atmos. Ocean. Tech. 16, 1854)."""
+"""Air: pressure with height, and Rayleigh scattering (Bodhaine et al. 1999, J. Atmos. Ocean. Tech. 16, 1854)."""
 
 from typing import TypeVar
 

@@ -1,5 +1,7 @@
 """Bulk optics: the kernel tables integrated over a size distribution, at one refractive index."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +13,7 @@ from .sizes import SizeDistribution
 from .tables import K_SCALE, Kernels, Table
 
 _NODES_PAST_TABLE = 6
+_NEAR_ANGLES = 12
 
 
 @jax.jit
@@ -21,26 +24,40 @@ def bulk_optics(
     n: ArrayLike,
     k: ArrayLike,
     sphere_fraction: ArrayLike = 1.0,
+    near_angle_deg: ArrayLike | None = None,
 ) -> Optics:
     """The optics of particles of index n + ik, of which `sphere_fraction` by volume are spheres.
 
     `sphere_fraction` is one number, or one for each mode or bin. Derivatives are continuous in every argument.
     An index that `kernels.covers` rejects gives NaN.
+
+    With `near_angle_deg`, the phase matrix is right only within a few grid steps of that scattering angle. That is
+    much faster, and all that a single view from above needs.
     """
     dtype = jnp.result_type(float, wavelength_nm, n, k)
     wavelength, real, imaginary, fraction = (jnp.asarray(x, dtype) for x in (wavelength_nm, n, k, sphere_fraction))
     tables = [table for table in (kernels.sphere, kernels.spheroid) if table is not None]
     weights = _size_weights(tables[0], size, wavelength)
-    if len(tables) == 1:
-        values = _integrate(tables[0], weights, real, imaginary)
-    else:
-        spheres = _size_weights(tables[0], size.scaled(fraction), wavelength) if fraction.ndim else fraction * weights
-        values = _integrate(tables[0], spheres, real, imaginary)
-        values += _integrate(tables[1], weights - spheres, real, imaginary)
-    values *= jnp.where(jnp.all(kernels.covers(real, imaginary, fraction)), 1, jnp.nan)
     grid = tables[0].grid
     end = 1 + grid.greek_shape[0] * grid.greek_shape[1]
-    phase = None if grid.angle_deg is None else values[end:].reshape(len(grid.angle_deg), -1)
+    wanted, spread = None, None
+    if near_angle_deg is not None and grid.angle_deg is not None:
+        angles = np.array(grid.angle_deg, dtype)
+        first = jnp.clip(jnp.sum(angles <= near_angle_deg) - _NEAR_ANGLES // 2, 0, len(angles) - _NEAR_ANGLES)
+        elements = (tables[0].coefficients.shape[2] - end) // len(angles)
+        wanted = jnp.append(jnp.arange(end), end + first * elements + jnp.arange(_NEAR_ANGLES * elements))
+        spread = jnp.clip(jnp.arange(len(angles)) - first, 0, _NEAR_ANGLES - 1)
+    if len(tables) == 1:
+        values = _integrate(tables[0], weights, real, imaginary, wanted)
+    else:
+        spheres = _size_weights(tables[0], size.scaled(fraction), wavelength) if fraction.ndim else fraction * weights
+        values = _integrate(tables[0], spheres, real, imaginary, wanted)
+        values += _integrate(tables[1], weights - spheres, real, imaginary, wanted)
+    values *= jnp.where(jnp.all(kernels.covers(real, imaginary, fraction)), 1, jnp.nan)
+    phase = None
+    if grid.angle_deg is not None:
+        phase = values[end:].reshape(len(grid.angle_deg) if spread is None else _NEAR_ANGLES, -1)
+        phase = phase if spread is None else phase[spread]
     return Optics(values[0], values[1], values[1:end].reshape(grid.greek_shape), phase, grid.angle_deg)
 
 
@@ -64,15 +81,21 @@ def _size_weights(table: Table, size: SizeDistribution, wavelength_nm: Array) ->
     return wavenumber * jnp.append(volumes[: count - 1], past)
 
 
-def _integrate(table: Table, weights: Array, n: Array, k: Array) -> Array:
-    coefficients, grid = table.coefficients, table.grid
-    n_cell, n_basis = _b_spline(n, grid.n_range, coefficients.shape[0])
-    k_limits = np.arcsinh(np.array(grid.k_range) / K_SCALE).tolist()
-    k_cell, k_basis = _b_spline(jnp.arcsinh(k / K_SCALE), k_limits, coefficients.shape[1])
-    corner = n_cell, k_cell, np.int32(0), np.int32(0)
-    patch = lax.dynamic_slice(coefficients, corner, (4, 4, *coefficients.shape[2:])).astype(weights.dtype)
-    at_corners = jnp.matmul(patch.reshape(-1, len(weights)), weights, precision="highest").reshape(16, -1)
-    return jnp.matmul(jnp.outer(n_basis, k_basis).ravel(), at_corners, precision="highest")
+def _integrate(table: Table, weights: Array, n: Array, k: Array, wanted: Array | None) -> Array:
+    """All of a table's quantities, or the wanted ones, summed over size at one index."""
+    n_count, k_count, quantities, sizes = table.coefficients.shape
+    n_cell, n_basis = _b_spline(n, table.grid.n_range, n_count)
+    k_limits = np.arcsinh(np.array(table.grid.k_range) / K_SCALE).tolist()
+    k_cell, k_basis = _b_spline(jnp.arcsinh(k / K_SCALE), k_limits, k_count)
+    # Whole rows of a flat table are the fastest thing to gather.
+    rows = ((n_cell + np.arange(4)[:, None]) * k_count + k_cell + np.arange(4)).ravel()
+    if wanted is None:
+        patch = jnp.reshape(table.coefficients, (-1, quantities * sizes)).at[rows].get(mode="clip")
+    else:
+        patch = jnp.reshape(table.coefficients, (-1, sizes)).at[rows[:, None] * quantities + wanted].get(mode="clip")
+    dot = partial(jnp.matmul, precision="highest")
+    at_corners = dot(patch.astype(weights.dtype).reshape(-1, sizes), weights)
+    return dot(jnp.outer(n_basis, k_basis).ravel(), at_corners.reshape(16, -1))
 
 
 def _b_spline(value: Array, limits: tuple[float, float] | list[float], coefficients: int) -> tuple[Array, Array]:

@@ -6,8 +6,10 @@ from .discrete_ordinates import DiscreteOrdinates
 from .layers import Layers
 from .maignan import Maignan
 from .ross_li import RossLi
+from .single_scattering import SingleScattering
 from .solver import Fluxes, Solver
 from .surface import Bidirectional, Lambertian, Surface
+from .two_stream import TwoStream
 
 __all__ = [
     "Bidirectional",
@@ -19,6 +21,8 @@ __all__ = [
     "Layers",
     "Maignan",
     "RossLi",
+    "SingleScattering",
     "Solver",
     "Surface",
+    "TwoStream",
 ]

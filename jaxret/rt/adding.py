@@ -1,99 +1,39 @@
-"""The multiply scattered light of each Fourier mode, by adding layers onto the surface."""
+"""The light at every level: add the layers onto the ground, then follow the beam down."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
-from ..linalg import batch_last, product
 from .bordered import Bordered
-from .doubling import add_above, doubled, most_in_batch, starting_fraction, thin_layer
-from .harmonics import direction_functions, quadrature, stream_functions, term_coefficients
-from .layers import resized
-from .surface import Surface
-
-_SUN_WEIGHT = 1 / (2 * np.pi)  # the quadrature weight that makes the beam a stream of unit irradiance
-
-
-class Medium(NamedTuple):
-    """Layers after delta-M scaling."""
-
-    depth: Array
-    scattering: Array
-    """(L, streams, 1 or 4): scattering depth times Greek coefficients."""
-    slant: Array
-    """(L + 1,): optical depth along the beam."""
+from .doubling import add_above, doubled, most_in_batch, thin_layer
 
 
 class Field(NamedTuple):
-    """Light as (modes, [L,] views + streams, stokes). `down` and `up` are at the foot of each layer."""
+    """Diffuse light on the views and streams. `down` and `up` are at the foot of each layer."""
 
     leaving_top: Array
     down: Array
-    """With U reversed."""
     up: Array
 
 
-def diffuse_field(
-    medium: Medium, surface: Surface, sun_rad: Array, mu0: Array, view_rad: Array, stokes: int, modes: int
+def add_layers(
+    operators: Callable[..., Sequence[Bordered]], per_layer: tuple, doublings: Array, ground: Bordered
 ) -> Field:
-    """The views lack the light that was scattered or reflected just once, which has a closed form."""
-    dtype, streams = medium.depth.dtype, medium.scattering.shape[1]
-    cosines, weights = (x.astype(dtype) for x in quadrature(streams))
-    mu_out = jnp.concatenate([jnp.cos(view_rad), cosines])
-    secants = jnp.repeat(1 / mu_out, stokes)
-    views = len(view_rad) * stokes
-    column_weights = np.append(np.repeat(weights, stokes), _SUN_WEIGHT).astype(dtype)
-    shape = len(secants) + 1, len(column_weights)
-    multiple = np.ones(shape, dtype)
-    multiple[:views, -1] = 0
-    identity, sun = np.eye(*shape, -views, dtype), np.arange(shape[1]) == shape[1] - 1
-    stream_secants = np.append(np.repeat(1 / cosines, stokes), 0).astype(dtype)
+    """`operators` makes A and B of a layer's starting fraction from that layer's entries in `per_layer`."""
 
-    fixed = stream_functions(streams, stokes, modes).astype(dtype)
-    moving = direction_functions(jnp.append(view_rad, sun_rad), streams, stokes, modes)
-    into = jnp.concatenate([moving[:, :views], fixed], axis=1) if views else jnp.asarray(fixed)
-    into = jnp.moveaxis(into, 1, 2).reshape(modes, 2, len(secants), -1) * secants[:, None]
-    into = resized(into, shape[0], axis=2)
-    out_of = jnp.moveaxis(jnp.concatenate([fixed, moving[:, views : views + 1]], axis=1), 1, -1) * column_weights
+    def add_layer(below: Bordered, layer: tuple) -> tuple[Bordered, tuple[Bordered, Bordered]]:
+        entries, count, most = layer
+        above, reaching = add_above(*doubled(thin_layer(*operators(*entries)), count, most), below)
+        return above, (reaching, below)
 
-    ground = surface.fourier_modes(mu_out, jnp.append(cosines, mu0), modes)[..., :stokes, :stokes].astype(dtype)
-    ground = ground.transpose(0, 1, 3, 2, 4).reshape(modes, len(secants), -1)[..., : shape[1]]
-    incident = jnp.append(np.outer(cosines, np.array([1, 1, -1][:stokes], dtype)), mu0)
-    ground = resized(2 * ground * incident * column_weights, shape[0], axis=1) * multiple
+    def descend(down: Array, layer: tuple[Bordered, Bordered]) -> tuple[Array, tuple[Array, Array]]:
+        reaching, below = layer
+        down = reaching.apply(down)
+        return down, (down, below.apply(down))
 
-    paths = jnp.concatenate([medium.depth[:, None] * secants[:views], jnp.diff(medium.slant)[:, None]], axis=1)
-    fraction, doublings = starting_fraction(medium.depth, jnp.abs(paths).max(axis=1), streams)
-    half = fraction / 2
-    diagonal, coupling = term_coefficients(medium.scattering * half[:, None, None], stokes, modes)
-    per_layer = medium.depth * half, paths * half[:, None], doublings, most_in_batch(doublings)
-
-    def one_mode(into: Array, out_of: Array, ground: Array, diagonal: Array, coupling: Array | None) -> Field:
-        def add_layer(below: Bordered, layer: tuple) -> tuple[Bordered, tuple[Bordered, Bordered]]:
-            diagonal, coupling, depth, paths, doublings, most = layer
-            extinction = identity * (depth * stream_secants + paths[-1] * sun)
-
-            def operator(parity: int) -> Bordered:
-                source = diagonal[parity, ..., None] * out_of[parity]
-                if coupling is not None:
-                    source += coupling[parity, ..., None] * out_of[parity, np.array([1, 0, 2][:stokes])]
-                scattered = product(into[parity], source.reshape(-1, shape[1]))
-                return Bordered(batch_last(extinction) - batch_last(scattered * multiple), paths[:-1])
-
-            above, reaching = add_above(*doubled(thin_layer(operator(0), operator(1)), doublings, most), below)
-            return above, (reaching, below)
-
-        def descend(down: Array, operators: tuple[Bordered, Bordered]) -> tuple[Array, tuple[Array, Array]]:
-            reaching, below = operators
-            down = reaching.apply(down)
-            return down, (down, below.apply(down))
-
-        bottom = Bordered(ground, jnp.zeros(views, dtype))
-        top, operators = lax.scan(add_layer, bottom, (diagonal, coupling, *per_layer), reverse=True)
-        _, (down, up) = lax.scan(descend, jnp.asarray(identity[:, -1:]), operators)
-        return Field(top.block[:-1, -1], down[:, :-1, 0], up[:, :-1, 0])
-
-    fields = jax.vmap(one_mode, in_axes=(0, 0, 0, 1, 1))(into, out_of, ground, diagonal, coupling)
-    return jax.tree.map(lambda x: x.reshape(*x.shape[:-1], -1, stokes), fields)
+    top, added = lax.scan(add_layer, ground, (per_layer, doublings, most_in_batch(doublings)), reverse=True)
+    sunlight = jnp.zeros_like(ground.block[:, -1:]).at[-1].set(1)
+    _, (down, up) = lax.scan(descend, sunlight, added)
+    return Field(top.block[:-1, -1], down[:, :-1, 0], up[:, :-1, 0])

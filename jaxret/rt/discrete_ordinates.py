@@ -1,4 +1,4 @@
-"""The discrete-ordinate solver: delta-M scaling, and the sum of its Fourier modes and its first order."""
+"""The discrete-ordinate solver: the sum of its Fourier modes and its first order."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -9,11 +9,12 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .adding import Medium, diffuse_field
-from .beam import slant_depth, sun_cosine
+from .beam import sun_cosine
+from .delta_m import delta_m, unscaled_fluxes
 from .first_order import Views, first_order_radiance, views_in_radians
 from .harmonics import quadrature
-from .layers import Layers, resized, standardised
+from .layers import Layers, standardised
+from .modes import diffuse_field
 from .solver import Fluxes, Level
 from .surface import Surface
 
@@ -67,30 +68,17 @@ class DiscreteOrdinates:
             self, layers, surface, jnp.asarray(sza_deg, layers.ssa.dtype), views, at, jnp.asarray(vza_deg).size == 1
         )
 
-    def _delta_m(self, layers: Layers, mu0: Array) -> Medium:
-        """Wiscombe (1977, J. Atmos. Sci. 34, 1408), on scattering depths so that nothing is divided."""
-        greek = resized(layers.greek, self.streams + 1, axis=1)
-        scattering = layers.optical_depth * layers.ssa
-        peak = greek[:, -1, 0] / (2 * self.streams + 1)
-        order = np.arange(self.streams)
-        delta = (2 * order[:, None] + 1) * np.stack([order >= 0, order >= 2, order >= 2, order < 0], axis=1)
-        kept = greek[:, :-1] - peak[:, None, None] * delta[:, : greek.shape[2]].astype(greek.dtype)
-        depth = layers.optical_depth - scattering * peak
-        return Medium(depth, scattering[:, None, None] * kept, slant_depth(layers, depth, mu0, self.pseudo_spherical))
-
 
 @partial(jax.jit, static_argnums=0)
 def _fluxes(solver: DiscreteOrdinates, layers: Layers, surface: Surface, sza_deg: Array) -> Fluxes:
     mu0 = sun_cosine(sza_deg)
-    medium = solver._delta_m(layers, mu0)
+    medium = delta_m(layers, mu0, solver.streams, solver.pseudo_spherical)
     no_views = jnp.zeros(0, mu0.dtype)
     # U has no part in the azimuthal mean.
     field = diffuse_field(medium, surface, jnp.radians(sza_deg), mu0, no_views, min(solver.stokes, 2), modes=1)
     cosines, weights = quadrature(solver.streams)
     top, down, up = (jnp.sum(x[0, ..., 0] * (2 * np.pi * cosines * weights).astype(mu0.dtype), axis=-1) for x in field)
-    direct = mu0 * jnp.exp(-slant_depth(layers, layers.optical_depth, mu0, solver.pseudo_spherical))
-    in_peak = mu0 * jnp.exp(-medium.slant) - direct
-    return Fluxes(direct, jnp.pad(down, (1, 0)) + in_peak, jnp.append(top, up))
+    return unscaled_fluxes(layers, medium, mu0, solver.pseudo_spherical, down, jnp.append(top, up))
 
 
 @partial(jax.jit, static_argnums=(0, 5, 6))
@@ -104,7 +92,7 @@ def _radiance(
     one_zenith: bool,
 ) -> Array:
     mu0, sun_rad = sun_cosine(sza_deg), jnp.radians(sza_deg)
-    medium = solver._delta_m(layers, mu0)
+    medium = delta_m(layers, mu0, solver.streams, solver.pseudo_spherical)
     modes = min(solver.modes or solver.streams, solver.streams)
     zenith_rad = views.zenith_rad[:1] if one_zenith else views.zenith_rad
     field = diffuse_field(medium, surface, sun_rad, mu0, zenith_rad, solver.stokes, modes)

@@ -1,7 +1,9 @@
 """Light that reaches a view after one scattering or one reflection, in closed form, and the aureole's correction."""
 
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -41,6 +43,7 @@ def mean_transmittance(start: Array, end: Array) -> Array:
     return jnp.exp(-least) * jnp.where(small, series, -jnp.expm1(-safe) / safe)
 
 
+@partial(jax.jit, static_argnames=("at", "truncated_at"))
 def first_order_radiance(
     layers: Layers,
     surface: Surface,
@@ -95,7 +98,8 @@ def _aureole(phase: Phase, scattering: Array, mu0: Array, cosine: Array, truncat
     exact single scattering keeps, past the cut, only the term linear in y = chi_l - f, and so lacks
     G(y) = (exp(s y) - 1 - s y) / s. G(-f) is part of the beam. The part linear in chi_l is summed exactly, as F11.
     """
-    total = jnp.maximum(jnp.sum(scattering), 1e-12)
+    total = jnp.sum(scattering)
+    total = jnp.where(jnp.abs(total) > 1e-12, total, 1e-12)
     share, path = scattering[:, None] / total, total / jnp.maximum(mu0, 1e-7)
     moments, f11 = jnp.sum(share * phase.moments, axis=0), jnp.sum(share * phase.f11, axis=0)
     peak = moments[truncated_at]

@@ -34,7 +34,7 @@ def wigner_d(order: int, m: int, n: int, angle: np.ndarray) -> np.ndarray:
 def _orders(streams: int, stokes: int, modes: int) -> np.ndarray:
     """The order l of each term, as (modes, parity, stokes, streams / 2); `streams` where there is none."""
     m, parity, component, j = np.ix_(range(modes), range(2), range(stokes), range(streams // 2))
-    return np.minimum(m + 2 * j + (parity + (component == 2)) % 2, streams)
+    return np.minimum(m + 2 * j + (parity + (component == 2)) % 2, streams).astype(np.int32)
 
 
 @cache
