@@ -53,6 +53,7 @@ class Settings(BaseSettings):
     cloud_range: tuple[float, ...] = option(
         (0.02, 0.03), "cloud if the beam's AOD varies by A + B AOD in 3 minutes", between=(0, 10), metavar="A,B"
     )
+    cloud_margin_min: float = option(5.0, "give no SSA this near in time to cloud", between=(0, 720))
 
     v0: Spectrum | None = option(
         None,

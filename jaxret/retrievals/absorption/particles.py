@@ -9,6 +9,9 @@ from jaxret.particles import Binned, Kernels, Lognormal, Optics, bulk_optics
 
 Row = Mapping[str, Array]
 
+MODE_COLUMNS = tuple(f"{mode}_{part}" for mode in ("fine", "coarse") for part in ("volume", "radius_um", "sigma"))
+DUST_COARSE_SHARE = 0.85  # by volume; coarser than this, particles of unknown shape are taken as dust
+
 
 def particle_size(row: Row) -> Binned | Lognormal:
     """AERONET's 22 bins if the row has `dvdlnr`, else its two lognormal modes."""

@@ -20,9 +20,10 @@ Particles = Callable[[Kernels, Row, Array], Optics]
 K_SCALE = 0.01
 K_START = 0.005
 
-_ROUGH = BracketedNewton(tolerance=0.2, max_steps=6)
+_TYPICAL_SLOPE = -0.22  # of ln(signal) in u
 # A last step of 0.02 in u is 0.005 in SSA. Taking it leaves under 1e-4, and derivatives are good to about 1 %.
-_FINE = BracketedNewton(tolerance=0.02, max_steps=10)
+TOLERANCE = 0.02
+_MAX_STEPS = 10
 
 
 class Absorption(NamedTuple):
@@ -52,33 +53,35 @@ def solve_for_k(
     *,
     measured: str,
     k_max: ArrayLike,
+    start_k: ArrayLike = K_START,
     cheap_model: Callable[[Array], Array] | None = None,
+    tolerance: float = TOLERANCE,
     optimiser: RootFinder | None = None,
     particles: Particles = particle_optics,
 ) -> Solution:
     """Solve `model(kernels, row, k) = row[measured]` for k from 0 to `k_max`.
 
-    By default `cheap_model(k)`, a rough signal, gives the start. Newton's method then finishes on `model`, and the
-    reverse pass that gives its last slope gives all the derivatives too. An `optimiser` searches `model` alone.
+    From `start_k`, a few secant steps on `cheap_model(k)`, which is never differentiated, come near the root. Newton's
+    method finishes on `model`, and the reverse pass that gives its last slope gives all the derivatives too. An
+    `optimiser` searches `model` in place of both.
     """
     row = dict(row)
 
     def linearise(u: Array) -> Linearised:
         def misfit(u: Array, row: Row) -> Array:
-            return jnp.log(model(kernels, row, _to_k(u)) / row[measured])
+            return jnp.log(model(kernels, row, to_k(u)) / row[measured])
 
         value, (slope, gradient) = jax.value_and_grad(misfit, argnums=(0, 1))(u, row)
         return Linearised(value, slope, gradient)
 
-    start, high = _start(row[measured]), _to_u(k_max)
+    start, high = _start(start_k, row[measured]), to_u(k_max)
     if optimiser is not None:
-        root = optimiser.find(lambda u: jnp.log(model(kernels, row, _to_k(u)) / row[measured]), 0.0, high, start)
+        root = optimiser.find(lambda u: jnp.log(model(kernels, row, to_k(u)) / row[measured]), 0.0, high, start)
         point = linearise(root.x)
     else:
         if cheap_model is not None:
-            rough = _ROUGH.find(lambda u: jnp.log(cheap_model(_to_k(u)) / row[measured]), 0.0, high, start)
-            start = jnp.where(rough.status == RootStatus.NOT_CONVERGED, start, rough.x)
-        root, _, point = _FINE.iterate(linearise, 0.0, high, start)
+            start = _approach(lambda u: jnp.log(cheap_model(to_k(u)) / row[measured]), start, high)
+        root, _, point = BracketedNewton(tolerance, _MAX_STEPS).iterate(linearise, 0.0, high, start)
     return _solution(root, point, lambda k, row: particles(kernels, row, k).ssa, row)
 
 
@@ -95,15 +98,33 @@ def differentiable_k(
     """The same solution as a function that `jax.grad` and `jax.jacfwd` can differentiate, to any order."""
 
     def misfit(u: Array) -> Array:
-        return jnp.log(model(kernels, row, _to_k(u)) / row[measured])
+        return jnp.log(model(kernels, row, to_k(u)) / row[measured])
 
-    root = implicit_root(optimiser or BracketedNewton(), misfit, 0.0, _to_u(k_max), _start(row[measured]))
-    k, known = _to_k(root.x), _nan_unless_found(root)
+    root = implicit_root(optimiser or BracketedNewton(), misfit, 0.0, to_u(k_max), _start(K_START, row[measured]))
+    k, known = to_k(root.x), _nan_unless_found(root)
     return Absorption(k * known, particles(kernels, row, k).ssa * known, root.status)
 
 
+def _approach(misfit: Callable[[Array], Array], start: Array, high: Array) -> Array:
+    """Secant steps until one is short. The result is only a start, so nothing here needs to be safe."""
+
+    def advance(state: tuple) -> tuple:
+        count, u, last_u, last_value = state
+        value = misfit(u).astype(u.dtype)
+        slope = jnp.where(count == 0, _TYPICAL_SLOPE, (value - last_value) / (u - last_u))
+        step = jnp.clip(jnp.nan_to_num(-value / slope), -1.5, 1.5)
+        return count + 1, jnp.clip(u + step, 0, high).astype(u.dtype), u, value
+
+    def unfinished(state: tuple) -> Array:
+        count, u, last_u, _ = state
+        # The first step used a guessed slope, so it must be much shorter to be trusted.
+        return (count == 0) | ((count < 6) & (jnp.abs(u - last_u) > jnp.where(count == 1, 0.005, 0.08)))
+
+    return jax.lax.while_loop(unfinished, advance, (0, start, start, start))[1]
+
+
 def _solution(root: Root, point: Linearised, ssa_of: Callable[[Array, Row], Array], row: Row) -> Solution:
-    k, known = _to_k(root.x), _nan_unless_found(root)
+    k, known = to_k(root.x), _nan_unless_found(root)
     ssa, (dssa_dk, dssa_at_fixed_k) = jax.value_and_grad(ssa_of, argnums=(0, 1))(k, row)
     dk_du = (k + K_SCALE) * known
     dk = {name: -dk_du * gradient / point.slope for name, gradient in point.extra.items()}
@@ -115,13 +136,13 @@ def _nan_unless_found(root: Root) -> Array:
     return jnp.where(root.status == RootStatus.FOUND, jnp.ones_like(root.x), jnp.nan)
 
 
-def _start(like: Array) -> Array:
-    return jnp.asarray(_to_u(K_START), jnp.result_type(like, float))
+def _start(k: ArrayLike, like: Array) -> Array:
+    return jnp.asarray(to_u(k), jnp.result_type(like, float))
 
 
-def _to_u(k: ArrayLike) -> Array:
+def to_u(k: ArrayLike) -> Array:
     return jnp.log1p(jnp.asarray(k) / K_SCALE)
 
 
-def _to_k(u: Array) -> Array:
+def to_k(u: Array) -> Array:
     return K_SCALE * jnp.expm1(u)

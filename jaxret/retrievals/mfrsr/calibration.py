@@ -23,6 +23,9 @@ _LANGLEY_MIN_SPAN = 1.5
 # What one estimate is taken to be worth, in ln V0, until several show their own scatter.
 _ONE_ESTIMATE_ERROR = {"aeronet": 0.01, "langley": 0.03, "given": 0.01}
 _LEAST_ERROR = 0.003
+# Aerosol that peaks toward noon leaves a Langley line straight but its intercept wrong, every day alike. No scatter
+# shows that, so this share of the AOD during the fits is added to the error of ln V0.
+_LANGLEY_ERROR_PER_AOD = 0.5
 
 
 @dataclass(frozen=True)
@@ -47,12 +50,13 @@ def calibrate(
     if not days.size:
         raise InputError(f"{record.source}: the sun is down at every sample; check the site, and that times are UTC")
     ln_signal = np.where(_steady(record.time.values, ln_signal, air_mass, settings), ln_signal, np.nan)
-    langley = np.full((len(days), 2, len(wavelength_nm)), np.nan)
+    langley, langley_aod = np.full((2, len(days), 2, len(wavelength_nm)), np.nan)
     daily = np.full((len(days), len(wavelength_nm)), np.nan)
     for i, samples in _samples_by_day(day, days, air_mass[:, 0] <= _MAX_AIR_MASS):
         morning = beam.morning[samples, 0]
         for half, chosen in enumerate((samples[morning], samples[~morning])):
-            langley[i, half] = _langley(air_mass[chosen, 0], ln_signal[chosen], wavelength_nm, settings)
+            fit = _langley(air_mass[chosen, 0], ln_signal[chosen], wavelength_nm, settings)
+            langley[i, half], langley_aod[i, half] = fit
         if aeronet is not None:
             aod, aod_440 = aeronet
             clean = samples[morning & (aod_440[samples, 0] < settings.clean_aod)]
@@ -65,6 +69,8 @@ def calibrate(
     months = np.unique(days.astype("datetime64[M]"))
     ln_v0, error, source = _by_month(days, months, estimates, method)
     _report(record, months, source, method, langley, settings)
+    if method == "langley":
+        error = np.hypot(error, _LANGLEY_ERROR_PER_AOD * _by_month(days, months, langley_aod, method)[0])
 
     units, by_month = record.attrs.get("signal_units"), ("month", "wavelength")
     variables = {
@@ -100,11 +106,11 @@ def _samples_by_day(day: np.ndarray, days: np.ndarray, wanted: np.ndarray) -> It
 
 
 def _langley(air_mass: np.ndarray, ln_signal: np.ndarray, wavelength_nm: np.ndarray, settings: Settings) -> np.ndarray:
-    """ln V0 of each channel from half a day; NaN if it was short, unsteady or hazy."""
+    """ln V0 and AOD, as (2, channel), from half a day; NaN if it was short, unsteady or hazy."""
     low_sun = air_mass >= _LANGLEY_MIN_AIR_MASS
     ln_v0, slope = np.transpose([_clipped_fit(air_mass[low_sun], y) for y in ln_signal[low_sun].T])
     judge = np.argmin(np.where(np.isnan(slope), np.inf, np.abs(wavelength_nm - 440)))
-    return ln_v0 if -0.03 < -slope[judge] < settings.langley_max_aod else np.full_like(ln_v0, np.nan)
+    return np.where(-0.03 < -slope[judge] < settings.langley_max_aod, [ln_v0, -slope], np.nan)
 
 
 def _clipped_fit(x: np.ndarray | None, y: np.ndarray) -> tuple[float, float]:

@@ -14,12 +14,13 @@ class Flag(IntEnum):
     NO_AERONET_AOD = 4
     CLOUD = 5
     LOW_AOD = 6
-    NO_AERONET_INVERSION = 7
-    INDEX_OUTSIDE_TABLE = 8
-    RATIO_TOO_HIGH = 9  # brighter than an aerosol that does not absorb
-    RATIO_TOO_LOW = 10
-    NOT_CONVERGED = 11
-    SEVERAL_SOLUTIONS = 12
+    UNSTEADY_SKY = 7  # the beam is clear, but cloud is near or a signal jumps
+    NO_AERONET_INVERSION = 8
+    INDEX_OUTSIDE_TABLE = 9
+    RATIO_TOO_HIGH = 10  # brighter than an aerosol that does not absorb
+    RATIO_TOO_LOW = 11
+    NOT_CONVERGED = 12
+    SEVERAL_SOLUTIONS = 13
 
 
 def first_that_applies(*tests: tuple[Flag, ArrayLike]) -> np.ndarray:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from jaxret.io.sources import Sources
 from jaxret.io.tables import read_table
+from jaxret.retrievals.absorption.particles import DUST_COARSE_SHARE, MODE_COLUMNS
 from jaxret.retrievals.absorption.rows import depth_per_du, impossible
 from jaxret.settings.mfrsr import Settings
 
@@ -14,24 +15,24 @@ from .flags import Flag, first_that_applies
 from .observations import LAYER_HEIGHT_KM, LAYER_WIDTH_KM, Observations, common_errors, first_known
 from .shapes import choose_shape
 
-_MODES = tuple(f"{mode}_{part}" for mode in ("fine", "coarse") for part in ("volume", "radius_um", "sigma"))
 _OR_SETTING = ("real_index", "pressure_hpa", "albedo")
 _DEFAULTS = {"layer_height_km": LAYER_HEIGHT_KM, "layer_width_km": LAYER_WIDTH_KM}
 _OPTIONAL = ("time", "sphere_fraction", *_DEFAULTS, "ozone_optical_depth", "ozone_du", "no2_du")
-_DUST_COARSE_SHARE = 0.85  # by volume; about an Angstrom exponent of 0.6
 
 
 def read_matchups(sources: Sources, settings: Settings, measured: tuple[str, ...] = ("dd_ratio",)) -> xr.Dataset:
     """The table. A column that a setting replaces need not be there."""
     unset = [name for name in _OR_SETTING if getattr(settings, name) is None]
-    required = ("wavelength_nm", "sza_deg", *measured, "aod", *_MODES, *unset)
+    required = ("wavelength_nm", "sza_deg", *measured, "aod", *MODE_COLUMNS, *unset)
     return read_table(sources, required, _OPTIONAL, what="matchup table", date_order=settings.date_order)
 
 
 def from_matchups(table: xr.Dataset, settings: Settings) -> Observations:
     columns = {str(name): table[name].values for name in table.data_vars}
     wavelength_nm = columns["wavelength_nm"]
-    rows: dict[str, Any] = {name: columns[name] for name in ("wavelength_nm", "sza_deg", "dd_ratio", "aod", *_MODES)}
+    rows: dict[str, Any] = {
+        name: columns[name] for name in ("wavelength_nm", "sza_deg", "dd_ratio", "aod", *MODE_COLUMNS)
+    }
     for name in (*_OR_SETTING, *_DEFAULTS):
         given = getattr(settings, name)
         given = given.at(wavelength_nm) if name == "albedo" and given is not None else given
@@ -42,7 +43,7 @@ def from_matchups(table: xr.Dataset, settings: Settings) -> Observations:
     rows["no2_optical_depth"] = per_du["no2"] * first_known(settings.no2_du, columns.get("no2_du"), 0.0)
 
     fraction = columns.get("sphere_fraction", np.nan)
-    coarse = columns["coarse_volume"] >= _DUST_COARSE_SHARE * (columns["fine_volume"] + columns["coarse_volume"])
+    coarse = columns["coarse_volume"] >= DUST_COARSE_SHARE * (columns["fine_volume"] + columns["coarse_volume"])
     shape, rows["sphere_fraction"] = choose_shape(fraction, coarse & np.isnan(fraction), settings)
 
     rows = {name: np.broadcast_to(values, wavelength_nm.shape) for name, values in rows.items()}

@@ -1,19 +1,24 @@
 """The forward model of one sample at one wavelength, and its inverse. Pure JAX."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxret.atmosphere import Gaussian, build_layers
 from jaxret.inverse.roots import RootFinder
-from jaxret.particles import Kernels, Optics
+from jaxret.particles import AERONET_RADII_UM, Kernels
 from jaxret.retrievals.absorption.particles import Row, particle_optics
 from jaxret.retrievals.absorption.solve import Absorption, Solution, differentiable_k, solve_for_k
 from jaxret.rt import DiscreteOrdinates, Lambertian, Solver
 
 DEFAULT_SOLVER = DiscreteOrdinates(streams=8, pseudo_spherical=True)
-LAYERS = 4
+_LAYERS = 4  # placed around the aerosol, four are as good as many
+
+_FINE_BINS = int(np.sum(AERONET_RADII_UM < 0.6))
+_BIN_WIDTH = float(np.log(AERONET_RADII_UM[1] / AERONET_RADII_UM[0]))
 
 # The inputs that the error budget moves. Keeping the derivative of k in the others would only cost memory.
 _K_INPUTS = (
@@ -30,17 +35,24 @@ def forward(kernels: Kernels, row: Row, k: Array, solver: Solver = DEFAULT_SOLVE
     AERONET's 22 bins as `dvdlnr`; and, if there is any, `ozone_optical_depth` and `no2_optical_depth`. `kernels` come
     from `jaxret.particles.load_kernels`, with at least `solver.streams + 1` moments.
     """
-    return _ratio(particle_optics(kernels, row, k), row, solver, LAYERS)
+    layers = build_layers(
+        row["wavelength_nm"],
+        particle_optics(kernels, row, k),
+        Gaussian(row["layer_height_km"], row["layer_width_km"]),
+        row["pressure_hpa"],
+        ozone_optical_depth=row.get("ozone_optical_depth", 0.0),
+        no2_optical_depth=row.get("no2_optical_depth", 0.0),
+        count=_LAYERS,
+    )
+    flux = solver.fluxes(layers, Lambertian(row["albedo"]), row["sza_deg"])
+    return flux.down[-1] / flux.direct[-1] * jnp.cos(jnp.radians(row["sza_deg"]))
 
 
 def invert(
     kernels: Kernels, row: Row, solver: Solver = DEFAULT_SOLVER, optimiser: RootFinder | None = None
 ) -> Absorption:
     """The `k` and `ssa` at which `forward` gives `row["dd_ratio"]`, differentiable in everything in `row`."""
-
-    def model(kernels: Kernels, row: Row, k: Array) -> Array:
-        return forward(kernels, row, k, solver)
-
+    model = partial(forward, solver=solver)
     return differentiable_k(model, kernels, row, measured="dd_ratio", k_max=kernels.k_range[1], optimiser=optimiser)
 
 
@@ -50,41 +62,24 @@ class RowSolver:
 
     solver: Solver
     optimiser: RootFinder | None
-    plane_parallel: bool
 
-    def __call__(self, kernels: Kernels, row: Row) -> Solution:
-        def model(kernels: Kernels, row: Row, k: Array) -> Array:
-            return forward(kernels, row, k, self.solver)
-
-        def cheap_model(k: Array) -> Array:
-            solver = replace(DEFAULT_SOLVER, streams=4, pseudo_spherical=not self.plane_parallel)
-            return _ratio(particle_optics(kernels, row, k), row, solver, 3)
-
+    def __call__(self, tables: tuple[Kernels, Kernels], row: Row) -> Solution:
+        """`tables` are the kernels, and the same with one moment, in which SSA is much quicker to look up."""
+        kernels, without_moments = tables
+        model = partial(forward, solver=self.solver)
         solution = solve_for_k(
             model,
             kernels,
             row,
             measured="dd_ratio",
             k_max=kernels.k_range[1],
-            cheap_model=cheap_model,
+            # Without its derivatives the model itself is the cheap one: 4 streams would start 0.02 off in SSA.
+            cheap_model=partial(model, kernels, row),
             optimiser=self.optimiser,
+            particles=lambda _, row, k: particle_optics(without_moments, row, k),
         )
         kept = {name: value for name, value in solution.k_sensitivity.items() if name in _K_INPUTS}
         return solution._replace(k_sensitivity=kept, ssa_sensitivity=_by_mode(solution.ssa_sensitivity, row))
-
-
-def _ratio(optics: Optics, row: Row, solver: Solver, count: int) -> Array:
-    layers = build_layers(
-        row["wavelength_nm"],
-        optics,
-        Gaussian(row["layer_height_km"], row["layer_width_km"]),
-        row["pressure_hpa"],
-        ozone_optical_depth=row.get("ozone_optical_depth", 0.0),
-        no2_optical_depth=row.get("no2_optical_depth", 0.0),
-        count=count,
-    )
-    flux = solver.fluxes(layers, Lambertian(row["albedo"]), row["sza_deg"])
-    return flux.down[-1] / flux.direct[-1] * jnp.cos(jnp.radians(row["sza_deg"]))
 
 
 def _by_mode(sensitivity: dict[str, Array], row: Row) -> dict[str, Array]:
@@ -97,7 +92,3 @@ def _by_mode(sensitivity: dict[str, Array], row: Row) -> dict[str, Array]:
         volume = _BIN_WIDTH * jnp.sum(dvdlnr[bins])
         sensitivity[f"{mode}_volume"] = jnp.sum(by_bin[bins] * dvdlnr[bins]) / volume
     return sensitivity
-
-
-_FINE_BINS = 10
-_BIN_WIDTH = 0.27161  # in ln r

@@ -20,7 +20,7 @@ from .beam import Beam, trace_beam
 from .calibration import Calibration, calibrate
 from .flags import Flag, first_that_applies
 from .observations import LAYER_HEIGHT_KM, LAYER_WIDTH_KM, Observations, common_errors, first_known
-from .screening import cloudy, spiky
+from .screening import cloudy, near, spiky
 from .station import aerosol_channels, air_columns, find_site
 
 _SPECTRAL = ("obs", "wavelength")
@@ -91,7 +91,8 @@ def from_record(record: xr.Dataset, aeronet: Aeronet | None, settings: Settings)
 
     # Cloud is judged on the measured beam: the correction below would hide it.
     cloud = cloudy(time, beam_aod, None if reference is None else reference[0], settings)
-    cloud = cloud | spiky(time, total) | spiky(time, diffuse)
+    unsteady = near(time, cloud & (beam.sza_deg <= _BEAM_AOD_MAX_SZA_DEG), settings.cloud_margin_min)
+    unsteady = unsteady | spiky(time, total) | spiky(time, diffuse)
     beam_aod = np.where(np.isfinite(beam_aod) & (beam.sza_deg <= _BEAM_AOD_MAX_SZA_DEG), beam_aod, np.nan)
     if photometer is None or reference is None:
         aod = np.where(cloud, np.nan, beam_aod)
@@ -113,6 +114,7 @@ def from_record(record: xr.Dataset, aeronet: Aeronet | None, settings: Settings)
         (Flag.NO_AERONET_AOD, np.isnan(aod + aod_440) & (photometer is not None)),
         (Flag.CLOUD, cloud),
         (Flag.LOW_AOD, (aod_440 < settings.min_aod) | (aod <= 0)),
+        (Flag.UNSTEADY_SKY, unsteady),
         (Flag.NO_AERONET_INVERSION, ~aerosol.found),
     )
     rows = scene.rows | aerosol.rows | {"aod": aod, "dd_ratio": ratio}

@@ -47,6 +47,11 @@ def longest(usable: np.ndarray) -> np.ndarray:
     return usable.shape[1] - 1 - np.argmax(usable[:, ::-1], axis=1, keepdims=True)
 
 
+def near(time: np.ndarray, cloud: np.ndarray, minutes: float) -> np.ndarray:
+    """True so soon before or after cloud that it is probably still in the sky, and brightening it."""
+    return over_window(time, cloud.astype(float), 2 * minutes, "max") > 0 if minutes else cloud
+
+
 def spiky(time: np.ndarray, signal: np.ndarray) -> np.ndarray:
     """True where a signal is 3 % off its 5-minute median: a dropout, or a passing cloud that misses the sun."""
     return np.abs(signal - (median := over_window(time, signal, 5, "median"))) > _SPIKE * np.abs(median)

@@ -106,6 +106,6 @@ def _run(
     """The ratio and the SSA, stacked."""
     solver = solver or default_solver(settings)
     values = np.full((2, *observations.flag.shape), np.nan)
-    for kernels, chosen, rows in by_shape(observations, observations.flag.copy(), solver, settings):
+    for (kernels, _), chosen, rows in by_shape(observations, observations.flag.copy(), solver, settings):
         values[:, chosen] = map_observations(_Simulator(solver), kernels, rows, chunk=CHUNK, execution=execution)
     return values

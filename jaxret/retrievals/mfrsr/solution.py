@@ -38,8 +38,8 @@ def default_solver(settings: Settings) -> Solver:
 
 def by_shape(
     observations: Observations, flag: np.ndarray, solver: Solver, settings: Settings
-) -> Iterator[tuple[Kernels, np.ndarray, dict[str, np.ndarray]]]:
-    """Each kernel table in use, where its rows are, and the rows. Marks in `flag` those that it leaves out."""
+) -> Iterator[tuple[tuple[Kernels, Kernels], np.ndarray, dict[str, np.ndarray]]]:
+    """For each shape: its tables as `RowSolver` takes them, where its rows are, and the rows. Updates `flag`."""
     tables: dict[str, list[Shape]] = {}
     for shape in Shape:
         tables.setdefault(shape.table(settings), []).append(shape)
@@ -47,14 +47,14 @@ def by_shape(
         chosen = (flag == Flag.GOOD) & np.isin(observations.shape, shapes)
         if not chosen.any():
             continue
-        kernels = load_kernels(table, settings.absorption, max(solver.streams, 4) + 1, solver.stokes)
+        kernels = load_kernels(table, settings.absorption, solver.streams + 1, solver.stokes)
         rows = observations.select(chosen)
         outside = ~np.asarray(kernels.covers(rows["real_index"], rows.get("imag_index", 0.0)))
         flag[chosen] = np.select([impossible(rows), outside], [Flag.INVALID_INPUT, Flag.INDEX_OUTSIDE_TABLE], Flag.GOOD)
         sound = flag[chosen] == Flag.GOOD
         if sound.any():
             rows = rows if sound.all() else {name: values[sound] for name, values in rows.items()}
-            yield kernels, chosen & (flag == Flag.GOOD), rows
+            yield (kernels, load_kernels(table, settings.absorption, moments=1)), chosen & (flag == Flag.GOOD), rows
 
 
 def solve(
@@ -71,7 +71,7 @@ def solve(
     sensitivity = np.full((*flag.shape, len(inputs)), np.nan, np.float32)
     budget = np.full((*flag.shape, len(observations.errors)), np.nan, np.float32)
 
-    function = RowSolver(solver, optimiser, settings.plane_parallel)
+    function = RowSolver(solver, optimiser)
     for kernels, chosen, rows in by_shape(observations, flag, solver, settings):
         solution: Solution = map_observations(function, kernels, rows, chunk=CHUNK, execution=execution)
         rows.clear()  # a long table's rows are much of the memory in use
