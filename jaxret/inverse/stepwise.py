@@ -6,7 +6,7 @@ from here, a model that is compiled for one pixel serves every stack, and its pi
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -24,11 +24,11 @@ PixelFunction = Callable[[np.ndarray, np.ndarray], np.ndarray]
 class StackFit(NamedTuple):
     """Where the fit stopped. Each array has a row for each pixel; `residuals` and `blocks` are the pixel's own."""
 
-    x: np.ndarray
-    residuals: np.ndarray
-    blocks: np.ndarray
-    iterations: np.ndarray
-    converged: np.ndarray
+    x: Any
+    residuals: Any
+    blocks: Any
+    iterations: Any
+    converged: Any
 
 
 def fit_stepwise(

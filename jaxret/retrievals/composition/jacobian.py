@@ -1,8 +1,8 @@
 """The Jacobian of a pixel's measurements, band by band.
 
 A band's radiances depend on the state through a few numbers only: two optical depths, the low Greek coefficients, the
-phase matrix at each view's own angle, the height and the surface. These are pushed through a cheap solver, and
-chained to the state outside it. The result is good to a few per cent, which steers the fit; the misfit is exact.
+height, the surface, and the phase matrix at each view's own angle. These are pushed through a cheap solver, and
+chained to the state outside it. The result is good to some per cent, which steers the fit; the misfit is exact.
 
 The three steps are compiled apart, so that a change of mixing rule or unknowns does not compile the solver again.
 """
@@ -30,6 +30,7 @@ from jaxret.retrievals.composition.model import (
     mode_optics,
     particles_of,
 )
+from jaxret.retrievals.composition.products import Salts, optical_products, physical_products
 from jaxret.retrievals.composition.unknowns import inputs_of
 from jaxret.rt import DiscreteOrdinates
 from jaxret.rt.phase import spline_weights
@@ -43,20 +44,16 @@ class Tables(NamedTuple):
     fixed: dict[str, np.ndarray]
 
 
-class OpticsSlopes(NamedTuple):
-    """Derivatives in x, which is the last axis."""
-
-    by_band: Array
-    """(bands, quantities, x): extinction, scattering, Greek coefficients from the asymmetry on, height, surface."""
-    by_view: Array
-    """(bands, views, 1 or 2, x): ln F11, and F12."""
-    fine_aod: Array
-
-
 class Linearised(NamedTuple):
+    """A pixel's bands and products. The rest are derivatives in x, which is their last axis."""
+
     bands: Band
-    fine_aod: Array
-    slopes: OpticsSlopes
+    products: dict[str, Array]
+    by_band: Array
+    """(bands, numbers, x): extinction, scattering, Greek coefficients per scattering, height, surface."""
+    by_view: Array
+    """(bands, views, 1 or 2, x): ln F11, and F12, both times scattering."""
+    product_slopes: dict[str, Array]
 
 
 def cheapened(transfer: Transfer) -> Transfer:
@@ -67,13 +64,13 @@ def cheapened(transfer: Transfer) -> Transfer:
     # Scalar streams cost little, and the aureole needs them.
     streams, modes = (4, 3) if solver.stokes == 3 else (8, 6)
     cheap = replace(solver, streams=min(streams, solver.streams), modes=min(modes, solver.modes or modes))
-    return replace(transfer, solver=cheap, layers=min(3, transfer.layers))
+    return replace(transfer, solver=cheap, layers=min(2, transfer.layers))
 
 
-def _greek_entries(solver: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Order and column of the coefficients that the solver reads and that can vary, the scattering depth first."""
-    polarising = [(order, column) for column in range(1, 4 * (solver.stokes > 1)) for order in range(2, solver.streams)]
-    order, column = np.array([(order, 0) for order in range(max(solver.streams, 1) + 1)] + polarising).T
+def _greek_entries(transfer: Transfer) -> tuple[np.ndarray, np.ndarray]:
+    """Order and column of the coefficients that shape the multiple scattering: alpha1, and the first of beta1."""
+    entries = [(order, 0) for order in range(1, max(transfer.solver.streams, 1) + 1)]
+    order, column = np.array(entries + [(2, 3)] * (transfer.solver.stokes > 1 and len(entries) > 2)).T
     return order, column
 
 
@@ -83,36 +80,46 @@ def _direct_inputs(transfer: Transfer) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class OpticsStep:
-    """From x and a pixel's known inputs to its bands, with the derivatives of what the radiances depend on."""
+    """From x and a pixel's known inputs to all that needs no radiative transfer, with its derivatives."""
 
     cheap: Transfer
     mixing: str
+    salts: Salts
 
     def __call__(self, tables: Tables, pixel: tuple[Array, Inputs]) -> Linearised:
         x, known = pixel
         kernels = tables.kernels
 
-        def state(x: Array) -> tuple[tuple[Particles, Array], tuple[Particles, Inputs]]:
+        def state(x: Array) -> tuple:
             inputs = known | inputs_of(tables.fixed | tables.unknowns.values(x))
             particles, by_band = particles_of(inputs, self.mixing), inputs_by_band(inputs, self.cheap)
+            products = physical_products(inputs, particles, self.cheap.surface, self.salts)
             # One pixel past the tables must not stop its neighbours; it is flagged afterwards.
-            particles = particles._replace(
-                n=jnp.clip(particles.n, *kernels.n_range), k=jnp.clip(particles.k, *kernels.k_range)
-            )
-            direct = jnp.array([by_band[name] for name in _direct_inputs(self.cheap)], x.dtype)
-            return (particles, direct.reshape(-1, len(particles.n)).T), (particles, by_band)
+            n, k = jnp.clip(particles.n, *kernels.n_range), jnp.clip(particles.k, *kernels.k_range)
+            numbers = jnp.concatenate([particles.dvdlnr, jnp.stack([n, k, particles.sphere_fraction], -1)], -1)
+            direct = jnp.array([by_band[name] for name in _direct_inputs(self.cheap)], x.dtype).reshape(-1, len(n)).T
+            return (numbers, direct, products), (numbers, by_band, products)
 
-        (particle_slopes, direct_slopes), (particles, by_band) = jax.jacfwd(state, has_aux=True)(x)
+        (number_slopes, direct, product_slopes), (numbers, by_band, products) = jax.jacfwd(state, has_aux=True)(x)
         each_mode = jax.vmap(partial(self._mode, kernels), (None, 0, 0))
-        modes, (column, phase), (column_slopes, phase_slopes) = jax.vmap(each_mode)(by_band, particles, particle_slopes)
-        total = partial(jnp.sum, axis=1)
-        by_view = total(phase_slopes).at[:, :, 0].divide(total(phase)[:, :, :1])
-        slopes = OpticsSlopes(
-            jnp.concatenate([total(column_slopes), direct_slopes], 1), by_view, column_slopes[:, 0, 0]
-        )
-        return Linearised(Band(jax.tree.map(total, modes), by_band), column[:, 0, 0], slopes)
+        modes = jax.vmap(each_mode)(by_band, numbers, number_slopes)
+        optics, (column, phase), (column_slopes, phase_slopes) = jax.tree.map(partial(jnp.sum, axis=1), modes)
 
-    def _mode(self, kernels: Kernels, band: Inputs, mode: Particles, mode_slopes: Particles) -> tuple:
+        def outputs(column: Array, fine_aod: Array) -> tuple[Array, dict[str, Array]]:
+            column = jnp.concatenate([column[:, :2], column[:, 2:] / column[:, 1:2]], axis=1)
+            return column, optical_products(known["wavelength_nm"], *column[:, :3].T, fine_aod)
+
+        (_, optical), push = jax.linearize(outputs, column, modes[1][0][:, 0, 0])
+        column_slopes, optical_slopes = jax.vmap(push, -1, -1)(column_slopes, modes[2][0][:, 0, 0])
+        return Linearised(
+            bands=Band(optics, by_band),
+            products=products | optical,
+            by_band=jnp.concatenate([column_slopes, direct], axis=1),
+            by_view=phase_slopes / jnp.where(np.arange(phase.shape[2]) == 0, phase, 1)[..., None],
+            product_slopes=product_slopes | optical_slopes,
+        )
+
+    def _mode(self, kernels: Kernels, band: Inputs, numbers: Array, number_slopes: Array) -> tuple:
         """Differentiate in the mode's own few numbers, and only then chain to x."""
         sun, view, azimuth = (jnp.radians(band[name]) for name in ("sza_deg", "vza_deg", "raa_deg"))
         vertical = jnp.where(band["looks_up"], 1, -1) * jnp.cos(sun) * jnp.cos(view)
@@ -121,12 +128,12 @@ class OpticsStep:
         def essentials(numbers: Array) -> tuple:
             optics = mode_optics(kernels, band["wavelength_nm"], Particles(numbers[:-3], *numbers[-3:]))
             assert optics.angle_deg is not None and optics.phase is not None
-            column = jnp.append(optics.extinction, optics.greek[_greek_entries(self.cheap.solver)])
+            column = jnp.hstack([optics.extinction, optics.scattering, optics.greek[_greek_entries(self.cheap)]])
             values = column, spline_weights(optics.angle_deg, angle) @ optics.phase[:, :2]
             return values, (optics, values)
 
-        slopes, (optics, values) = jax.jacfwd(essentials, has_aux=True)(jnp.hstack(mode))
-        return optics, values, tuple(slope @ jnp.vstack(mode_slopes) for slope in slopes)
+        slopes, (optics, values) = jax.jacfwd(essentials, has_aux=True)(numbers)
+        return optics, values, tuple(slope @ number_slopes for slope in slopes)
 
 
 @dataclass(frozen=True)
@@ -141,7 +148,11 @@ class SignalStep:
 
 @dataclass(frozen=True)
 class SlopeStep:
-    """(bands, views, measured quantities, optical quantities), the latter as in `OpticsSlopes`: by band, then by view."""
+    """(bands, views, quantities, numbers): derivatives in the numbers of `Linearised`, by band and then by view.
+
+    They are differences over a tiny step. Forward-mode differentiation gives the same, but doubles every matrix
+    product of the solver, and takes three times as long both to run and to compile.
+    """
 
     cheap: Transfer
 
@@ -149,29 +160,46 @@ class SlopeStep:
         return jax.vmap(self._band)(bands)
 
     def _band(self, band: Band) -> Array:
-        optics, entries, names = band.optics, _greek_entries(self.cheap.solver), _direct_inputs(self.cheap)
+        optics, (order, column), names = band.optics, _greek_entries(self.cheap), _direct_inputs(self.cheap)
         assert optics.phase is not None
-        greek, phase = optics.greek[: entries[0].max() + 1], optics.phase[:, :2]
-        edges = np.cumsum([1, entries[0].size, len(names), phase.shape[1]])
+        greek, phase = optics.greek[: order.max() + 1], optics.phase[:, :2]
+        edges = np.cumsum([1, 1, order.size, len(names), phase.shape[1]])
+        # From order 2 on, alpha2 and alpha3 go with alpha1, as they do in a forward peak.
+        directions = np.zeros((order.size, *greek.shape), greek.dtype)
+        directions[np.arange(order.size), order, column] = 1
+        directions[:, 2:, 1:3] = directions[:, 2:, :1]
 
         def changed(change: Array) -> Array:
-            extinction, low, direct, local = jnp.split(change, edges[:-1])
-            # A view depends on the phase matrix at its own angle alone, so one change at all angles serves every view.
-            shifted = phase + local * phase.at[:, 1:].set(1)
-            depths = optics.extinction + extinction[0], optics.scattering + low[0]
-            moved = Optics(*depths, greek.at[entries].add(low), shifted, optics.angle_deg)
+            extinction, scattering, shape, direct, local = jnp.split(change, edges[:-1])
+            moved = Optics(
+                optics.extinction + extinction[0],
+                optics.scattering + scattering[0],
+                greek * (1 + scattering / optics.scattering) + optics.scattering * jnp.tensordot(shape, directions, 1),
+                # A view depends on the phase matrix at its own angle alone, so one change serves every view.
+                phase + local * jnp.where(np.arange(phase.shape[1]) == 0, phase, 1),
+                optics.angle_deg,
+            )
             inputs = band.inputs | {name: band.inputs[name] + direct[place] for place, name in enumerate(names)}
             return band_radiances(self.cheap, Band(moved, inputs))
 
-        return jax.jacfwd(changed)(jnp.zeros(edges[-1], greek.dtype))
+        # Less scattering, not more, so that the SSA stays below 1.
+        steps = (jnp.finfo(greek.dtype).eps ** 0.4 * np.where(np.arange(edges[-1]) == 1, -1, 1)).astype(greek.dtype)
+        radiances = jax.vmap(changed, out_axes=-1)(np.vstack([0 * steps, np.diag(steps)]))
+        return (radiances[..., 1:] - radiances[..., :1]) / steps
 
 
-def chain(radiance_slopes: Any, optics: OpticsSlopes) -> Any:
+def slope_drivers(optics: Linearised) -> np.ndarray:
+    """(pixels, numbers) of order 1: while these stay put, so do the slopes of `SlopeStep`."""
+    products = optics.products
+    drivers = [np.log(products["aod"] + 0.05), 3 * products["ssa"], 2 * products["asymmetry"]]
+    drivers += [0.2 * products["layer_height_km"], np.log(products.get("wind_m_s", products["aod"] * 0) + 1)]
+    drivers += [3 * products[name] for name in ("surface_isotropic", "water_leaving") if name in products]
+    return np.column_stack(drivers)
+
+
+def chain(radiance_slopes: Any, optics: Linearised) -> Any:
     """(pixels, measurements, x), in the order of `SignalStep`, for NumPy or JAX arrays."""
-    xp = radiance_slopes.__array_namespace__()
     pixels, _, count, size = optics.by_band.shape
-    radiances = (
-        radiance_slopes[..., :count] @ optics.by_band[:, :, None] + radiance_slopes[..., count:] @ optics.by_view
-    )
+    slopes = radiance_slopes[..., :count] @ optics.by_band[:, :, None] + radiance_slopes[..., count:] @ optics.by_view
     aod, scattering = optics.by_band[:, :, 0], optics.by_band[:, :, 1]
-    return xp.concatenate([radiances.reshape(pixels, -1, size), aod, aod - scattering], axis=1)
+    return slopes.__array_namespace__().concatenate([slopes.reshape(pixels, -1, size), aod, aod - scattering], axis=1)

@@ -40,7 +40,7 @@ class Transfer:
     above: str | None = "top"
     below: bool = False
     quantities: tuple[str, ...] = RADIANCES[:3]
-    layers: int = 5
+    layers: int = 4
 
 
 class Particles(NamedTuple):
@@ -69,7 +69,7 @@ class Signal(NamedTuple):
 def forward(inputs: Inputs, kernels: Kernels, transfer: Transfer, mixing: str = "maxwell-garnett") -> Signal:
     """What an instrument sees of one pixel. It is pure, so `jit`, `vmap`, `grad` and `jacfwd` apply.
 
-    `inputs` holds arrays by name, as `pixel_inputs` makes them; docs/composition.md lists them.
+    `inputs` holds arrays by name, as `forward_arguments` makes them; docs/composition.md lists them.
     """
     return measure(transfer, bands_of(inputs, kernels, transfer, particles_of(inputs, mixing)))
 

@@ -1,26 +1,28 @@
 """`jaxret composition`, from inputs to result."""
 
+from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
 import xarray as xr
 
-from jaxret.batch import Execution, map_tasks
+from jaxret.batch import Execution, map_observations, map_tasks
 from jaxret.errors import InputError
 from jaxret.inverse import LeastSquares, Scipy
-from jaxret.inverse.tiles import Tile, blend, cut_tiles
+from jaxret.inverse.tiles import blend, cut_tiles
 from jaxret.io.aeronet import AeronetSources
 from jaxret.io.pixels import RADIANCES
 from jaxret.io.sources import Sources
-from jaxret.particles.components import SALTS
-from jaxret.retrievals.composition.fit import MOST_DENSE_UNKNOWNS, Setup, fit_tile
+from jaxret.particles.components import SALTS, Material
+from jaxret.retrievals.composition.fit import Setup, fit_tile, group_tiles
 from jaxret.retrievals.composition.flags import Flag
+from jaxret.retrievals.composition.jacobian import OpticsStep, SignalStep, cheapened
 from jaxret.retrievals.composition.library import choose_materials
-from jaxret.retrievals.composition.products import ProductStep
 from jaxret.retrievals.composition.reading import read_pixels
 from jaxret.retrievals.composition.result import build_result
 from jaxret.retrievals.composition.scene import Stack, choose_kernels, choose_transfer, known_inputs, make_stack
+from jaxret.retrievals.composition.terms import MOST_DENSE_UNKNOWNS, Terms
 from jaxret.retrievals.composition.unknowns import make_priors
 from jaxret.retrievals.results import finish
 from jaxret.rt import Solver
@@ -56,26 +58,17 @@ def composition(
     if not (sound := pixels.isel(obs=pixels.flag.values == 0)).sizes["obs"]:
         return finish(_without_fits(pixels, chosen), "composition", chosen, inputs, aeronet, **attrs)
 
-    transfer = choose_transfer(sound, chosen, solver)
-    kernels = choose_kernels(sound, chosen, transfer)
-    with jax.enable_x64():
-        priors = make_priors(chosen, transfer, kernels, pixels.wavelength.values)
-    stack = make_stack(sound, chosen, transfer, priors, known_inputs(sound, chosen, library))
-    tiles = _tiles(stack, chosen)
+    execution = execution or Execution()
+    terms, stack = pose(sound, chosen, library, solver, execution)
+    transfer, kernels, priors = terms.signal.transfer, terms.kernels, terms.priors
     largest = max(members.size for members in stack.coupling.groups(len(stack.start)))
     if isinstance(optimiser, Scipy) and largest * priors.x.size > MOST_DENSE_UNKNOWNS:
         raise InputError(f"the Scipy optimiser is dense, and cannot fit {largest} tied pixels; set single_pixel")
-
-    execution = execution or Execution()
-    within_tile = Execution(
-        device=execution.device, precision=execution.precision, cores=execution.cores, progress=False
-    )
-    products = ProductStep(
-        chosen.mixing, transfer.surface, (SALTS.get(library["FNAS"].name), SALTS.get(library["CNAS"].name))
-    )
-    setup = Setup(
-        transfer, kernels, priors, products, optimiser, chosen.max_iterations, chosen.max_residual, within_tile
-    )
+    if largest > 1:
+        tiles = group_tiles(stack, chosen.tile_size, chosen.tile_overlap)
+    else:
+        tiles = cut_tiles(np.arange(len(stack.start))[:, None], _UNTIED_PIXELS_A_TILE, 0)
+    setup = Setup(terms, optimiser, chosen.max_iterations, chosen.max_residual)
     parts = map_tasks(fit_tile, setup, [stack.among(tile.members) for tile in tiles], execution=execution)
     fitted = blend(tiles, parts, len(stack.start))
 
@@ -90,15 +83,20 @@ def composition(
     return finish(result, "composition", chosen, inputs, aeronet, **attrs)
 
 
-def _tiles(stack: Stack, settings: Settings) -> list[Tile]:
-    pixels = len(stack.start)
-    if not stack.coupling.first.size:
-        return cut_tiles(np.arange(pixels)[:, None], _UNTIED_PIXELS_A_TILE, 0)
-    return [
-        Tile(members[tile.members], tile.weight)
-        for members in stack.coupling.groups(pixels)
-        for tile in cut_tiles(stack.position[members], settings.tile_size, settings.tile_overlap)
-    ]
+def pose(
+    pixels: xr.Dataset, settings: Settings, library: dict[str, Material], solver: Solver | None, execution: Execution
+) -> tuple[Terms, Stack]:
+    """The inverse problem of screened pixels that are all fit to invert."""
+    transfer = choose_transfer(pixels, settings, solver)
+    kernels = choose_kernels(pixels, settings, transfer)
+    with jax.enable_x64():
+        priors = make_priors(settings, transfer, kernels, pixels.wavelength.values)
+    salts = SALTS.get(library["FNAS"].name), SALTS.get(library["CNAS"].name)
+    # Tiles are what is saved and sent to a cluster; the pixels of one share the cores where it runs.
+    local = Execution(device=execution.device, precision=execution.precision, cores=execution.cores, progress=False)
+    run = partial(map_observations, chunk=1, execution=local)
+    terms = Terms(OpticsStep(cheapened(transfer), settings.mixing, salts), SignalStep(transfer), kernels, priors, run)
+    return terms, make_stack(pixels, settings, transfer, priors, known_inputs(pixels, settings, library))
 
 
 def _without_fits(pixels: xr.Dataset, settings: Settings) -> xr.Dataset:

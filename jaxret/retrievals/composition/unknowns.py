@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -95,9 +95,10 @@ def _prior(name: str, constraint: Constraint, wavelength_nm: np.ndarray) -> np.n
     return _odds(value) if name in SHARES else value
 
 
-def lognormal_shape(mode: str, radius_um: float, sigma: float | None = None) -> np.ndarray:
+def lognormal_shape(mode: str, radius_um: Any, sigma: Any = None) -> np.ndarray:
     """A lognormal mode of unit height, at the mode's bins."""
-    return np.exp(-(((_LOG_RADIUS[BINS[mode]] - np.log(radius_um)) / (sigma or _PRIOR_WIDTH[mode])) ** 2) / 2)
+    sigma = _PRIOR_WIDTH[mode] if sigma is None else sigma
+    return np.exp(-(((_LOG_RADIUS[BINS[mode]] - np.log(radius_um)) / sigma) ** 2) / 2)
 
 
 def _bounds(name: str, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

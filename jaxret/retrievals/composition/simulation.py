@@ -1,0 +1,156 @@
+"""Simulated measurements, and the forward model and the fit in forms that a script can differentiate."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+from jax import Array
+from jax.tree_util import Partial
+
+from jaxret.batch import Execution
+from jaxret.errors import InputError
+from jaxret.inverse import LeastSquares
+from jaxret.io.pixels import OPTICAL_DEPTHS, PER_BAND, PER_VIEW, RADIANCES, as_pixels
+from jaxret.io.sources import Sources
+from jaxret.particles import Kernels
+from jaxret.retrievals.composition.fit import Setup, targets_of
+from jaxret.retrievals.composition.flags import Flag
+from jaxret.retrievals.composition.jacobian import Tables
+from jaxret.retrievals.composition.library import choose_materials
+from jaxret.retrievals.composition.model import Inputs, Transfer
+from jaxret.retrievals.composition.reading import read_pixels
+from jaxret.retrievals.composition.retrieve import pose
+from jaxret.retrievals.composition.scene import Stack, errors_of
+from jaxret.retrievals.composition.terms import Terms, TracedFit, in_turn
+from jaxret.retrievals.composition.unknowns import BINS, Priors, inputs_of, lognormal_shape
+from jaxret.rt import Solver
+from jaxret.settings.composition import COARSE, FINE, Settings, resolve
+from jaxret.settings.constraints import DEFAULTS, SHARES, SPECTRAL
+
+_TINY = 1e-12  # stands for zero, which has no logarithm
+
+
+def simulate(
+    scene: xr.Dataset,
+    *,
+    seed: int | None = None,
+    solver: Solver | None = None,
+    execution: Execution | None = None,
+    **settings: Any,
+) -> xr.Dataset:
+    """What an instrument would measure, in the form of `jaxret.io.read_sdata`.
+
+    Args:
+        scene: times and geometry in that form, and the truth: any of `fine_volume`, `fine_radius_um`, `fine_sigma`,
+            the same for `coarse`, the fractions `BC`, `BrC`, `FNAI`, `FAWC`, `CAI`, `CNAI`, `CAWC` (salt fills each
+            mode), `n`, `k`, `sphere_fraction`, `layer_height_km` and the surface variables of a result. The rest take
+            their priors. Measurements in `scene` are replaced, keeping their gaps; with none, I, Q and U are made.
+        seed: adds Gaussian noise of the sizes that the settings give.
+        settings: as for `composition`.
+    """
+    chosen = resolve(**settings)
+    pixels, terms, stack = _posed(_with_placeholders(scene), chosen, solver, execution)
+    optics = terms.linearised(_true_x(scene, terms.priors, len(stack.start)), stack.known)
+    signal, quantities = terms.run(terms.signal, None, optics.bands), terms.signal.transfer.quantities
+    radiances, aod, aaod = np.split(signal, [-2 * pixels.sizes["wavelength"], -pixels.sizes["wavelength"]], axis=1)
+    values = dict(zip(quantities, np.moveaxis(radiances.reshape(*pixels.vza_deg.shape, -1), -1, 0), strict=True))
+    values |= {name: depth for name, depth in (("aod", aod), ("aaod", aaod)) if name in pixels}
+    exact = pixels.assign({name: pixels[name].copy(data=x).where(pixels[name].notnull()) for name, x in values.items()})
+    result = as_pixels(exact.drop_vars("total_optical_depth", errors="ignore")).assign_attrs(source="simulation")
+    if seed is not None:
+        random = np.random.default_rng(seed)
+        for name in values:
+            result[name] += errors_of(exact, chosen, name)[0] * random.standard_normal(exact[name].shape)
+    return result
+
+
+def forward_arguments(
+    scene: xr.Dataset, obs: int = 0, *, solver: Solver | None = None, **settings: Any
+) -> tuple[Inputs, Kernels, Transfer, str]:
+    """The arguments of `forward` for one pixel of a scene, which is as for `simulate`."""
+    chosen, scene = resolve(**settings), scene.isel(obs=[obs], missing_dims="ignore")
+    _, terms, stack = _posed(_with_placeholders(scene), chosen, solver, None)
+    values = terms.priors.fixed | terms.priors.unknowns.values(jnp.asarray(_true_x(scene, terms.priors, 1)[0]))
+    inputs = {name: rows[0] for name, rows in stack.known.items()} | inputs_of(values)
+    return inputs, terms.kernels, terms.signal.transfer, chosen.mixing
+
+
+def differentiable_fit(
+    inputs: Sources, *, solver: Solver | None = None, optimiser: LeastSquares | None = None, **settings: Any
+) -> tuple[Partial, np.ndarray]:
+    """The retrieval of a few pixels as a pure function, and the measurements at which to call it.
+
+    The function takes radiances (obs, wavelength, view, quantity), with the quantities in the order of
+    `jaxret.io.pixels.RADIANCES`, and gives the result's retrieved variables by name. Its derivative is that of the
+    linearised problem at the solution.
+    """
+    chosen = resolve(**settings)
+    pixels, terms, stack = _posed(inputs, chosen, solver, None)
+    default = Setup(terms, None, chosen.max_iterations, chosen.max_residual).stepper(len(stack.start))
+    traced, count = TracedFit(terms.optics, terms.signal, optimiser or default), len(stack.start)
+
+    def retrieve(kernels: Kernels, priors: Priors, problem: tuple, radiances: Array) -> dict[str, Array]:
+        known, targets, start, coupling = problem
+        given = jnp.asarray(targets.measured).at[:, : radiances.size // count].set(radiances.reshape(count, -1))
+        x = traced((kernels, priors), (known, targets._replace(measured=given), start, coupling)).x
+        return in_turn(traced.optics, Tables(kernels, priors.unknowns, priors.fixed), (x, known)).products
+
+    problem = stack.known, targets_of(stack, terms.priors.sigma), stack.start, stack.coupling
+    radiances = np.stack([pixels[name].fillna(0).values for name in terms.signal.transfer.quantities], axis=-1)
+    return Partial(jax.jit(retrieve), terms.kernels, terms.priors, problem), radiances
+
+
+def _posed(
+    inputs: Sources, settings: Settings, solver: Solver | None, execution: Execution | None
+) -> tuple[xr.Dataset, Terms, Stack]:
+    pixels = read_pixels(inputs, None, settings)
+    if (flagged := np.flatnonzero(pixels.flag.values)).size:
+        raise InputError(f"pixel {flagged[0]} cannot be modelled: {Flag(pixels.flag.values[flagged[0]]).name.lower()}")
+    return pixels, *pose(pixels, settings, choose_materials(settings), solver, execution or Execution())
+
+
+def _with_placeholders(scene: xr.Dataset) -> xr.Dataset:
+    pixels = as_pixels(scene, "the scene")
+    if not any(name in pixels for name in RADIANCES):
+        pixels = pixels.assign(dict.fromkeys(RADIANCES[:3], pixels.vza_deg))
+    return pixels.assign({name: pixels[name] * 0 + 0.1 for name in RADIANCES + OPTICAL_DEPTHS if name in pixels})
+
+
+def _true_x(scene: xr.Dataset, priors: Priors, pixels: int) -> np.ndarray:
+    """The inverse of `inputs_of`, for what the scene states."""
+    named, scene = priors.unknowns.named, scene.sortby("wavelength")
+    if held := sorted(priors.fixed.keys() & scene.variables.keys()):
+        raise InputError(f"the scene gives {', '.join(held)}, which the settings or the geometry hold fixed")
+
+    def given(name: str) -> np.ndarray:
+        dims = PER_BAND if name in SPECTRAL or name.startswith("surface_") else PER_VIEW[:1]
+        values = scene[name].variable.set_dims({dim: scene.sizes.get(dim, 1) for dim in dims}).values
+        if not np.all(values >= 0):
+            raise InputError(f"the scene's {name} must not be negative or missing")
+        return values.reshape(pixels, -1)
+
+    values = {
+        name: np.broadcast_to(np.ravel(each.start), (pixels, np.size(each.start))) for name, each in named.items()
+    }
+    values |= {name: odds / (1 + odds) for name, odds in (priors.fixed | values).items() if name in SHARES}
+    values |= {name: given(name) for name in named if name in scene}
+    for mode in BINS:
+        radius_um = given(f"{mode}_radius_um") if f"{mode}_radius_um" in scene else DEFAULTS[f"{mode}_shape"].prior
+        if f"{mode}_radius_um" in scene or f"{mode}_sigma" in scene:
+            sigma = given(f"{mode}_sigma") if f"{mode}_sigma" in scene else None
+            values[f"{mode}_shape"] = lognormal_shape(mode, radius_um, sigma)
+    for name in "surface_volumetric", "surface_geometric":
+        if name in scene and f"{name}_ratio" in named:
+            isotropic = values.get("surface_isotropic", priors.fixed.get("surface_isotropic"))
+            values[f"{name}_ratio"] = given(name) / np.maximum(isotropic, _TINY)
+    for names in (FINE, COARSE) if "BC" in values else ():
+        left = np.ones((pixels, 1))
+        for name in *names[:-2], names[-1]:
+            values[name] = values[name] / np.maximum(left, _TINY) if name in scene else values[name]
+            left = left * (1 - values[name])
+    if any(np.any(values[name] > 1 + 1e-9) for name in SHARES if name in values):
+        raise InputError("the scene's fractions must not exceed 1, alone or together in a mode")
+    values |= {name: values[name] / np.maximum(1 - values[name], _TINY) for name in SHARES if name in values}
+    return np.hstack([np.log(np.maximum(values[name], _TINY)) / named[name].scale for name in priors.unknowns.slices])

@@ -1,0 +1,98 @@
+"""Each pixel's own residuals and their Jacobian, and the fit of them as one pure function."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxret.inverse import DenseJacobian, Jacobian, LeastSquares, least_squares
+from jaxret.inverse.multipixel import BlockJacobian, stack_residuals
+from jaxret.inverse.neighbours import Coupling
+from jaxret.inverse.stepwise import StackFit
+from jaxret.particles import Kernels
+from jaxret.retrievals.composition.jacobian import Linearised, OpticsStep, SignalStep, SlopeStep, Tables, chain
+from jaxret.retrievals.composition.model import Inputs
+from jaxret.retrievals.composition.unknowns import Priors
+
+MOST_DENSE_UNKNOWNS = 600
+
+
+class Targets(NamedTuple):
+    """Each has a row for each pixel. A gap has zero `weight`; `share` is the pixel's part of each prior."""
+
+    measured: Any
+    weight: Any
+    share: Any
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Rows are the measurements, then the priors. `run(step, shared, rows)` maps a step over pixels."""
+
+    optics: OpticsStep
+    signal: SignalStep
+    kernels: Kernels
+    priors: Priors
+    run: Callable[[Callable, Any, Any], Any]
+
+    def linearised(self, x: Any, known: Inputs) -> Linearised:
+        return self.run(self.optics, Tables(self.kernels, self.priors.unknowns, self.priors.fixed), (x, known))
+
+    def radiance_slopes(self, optics: Linearised) -> Any:
+        return self.run(SlopeStep(self.optics.cheap), None, optics.bands)
+
+    def residuals(self, x: Any, optics: Linearised, targets: Targets) -> Any:
+        misfit = (self.run(self.signal, None, optics.bands) - targets.measured) * targets.weight
+        departure = (targets.share**0.5 * (x - self.priors.x)) @ self.priors.matrix.T
+        return misfit.__array_namespace__().concatenate([misfit, departure], axis=1)
+
+    def blocks(self, radiance_slopes: Any, optics: Linearised, targets: Targets) -> Any:
+        slopes = chain(radiance_slopes, optics) * targets.weight[..., None]
+        return slopes.__array_namespace__().concatenate([slopes, targets.share[:, None] ** 0.5 * self.priors.matrix], 1)
+
+
+@dataclass(frozen=True)
+class TracedFit:
+    """The fit of a group of pixels by any optimiser. It can be differentiated in the measurements and known inputs."""
+
+    optics: OpticsStep
+    signal: SignalStep
+    optimiser: LeastSquares | None
+
+    def __call__(self, shared: tuple[Kernels, Priors], problem: tuple[Inputs, Targets, Array, Coupling]) -> StackFit:
+        known, targets, start, coupling = problem
+        terms = Terms(self.optics, self.signal, *shared, in_turn)
+        pixels, dense = len(start), start.size <= MOST_DENSE_UNKNOWNS
+
+        def residuals(x: Array) -> Array:
+            x = x.reshape(start.shape)
+            return stack_residuals(terms.residuals(x, terms.linearised(x, known), targets), coupling, x)
+
+        def jacobian(x: Array) -> Jacobian:
+            optics = terms.linearised(x.reshape(start.shape), known)
+            sparse = BlockJacobian(terms.blocks(terms.radiance_slopes(optics), optics, targets), coupling)
+            if not dense:
+                return sparse
+            units = jnp.eye(x.size, dtype=x.dtype).reshape(-1, *start.shape)
+            return DenseJacobian(jax.vmap(sparse.apply, out_axes=1)(units))
+
+        first, lower, upper = (
+            jnp.broadcast_to(x, start.shape).reshape(-1 if dense else start.shape)
+            for x in (start, terms.priors.lower, terms.priors.upper)
+        )
+        fit = least_squares(residuals, first, jacobian=jacobian, lower=lower, upper=upper, optimiser=self.optimiser)
+        own = pixels * (targets.measured.shape[1] + len(terms.priors.matrix))
+        blocks, *_ = jax.tree.leaves(fit.jacobian)
+        if dense:
+            blocks = jnp.einsum("prpx->prx", blocks[:own].reshape(pixels, -1, *start.shape))
+        iterations, converged = (jnp.broadcast_to(value, pixels) for value in (fit.iterations, fit.converged))
+        return StackFit(
+            fit.x.reshape(start.shape), fit.residuals[:own].reshape(pixels, -1), blocks, iterations, converged
+        )
+
+
+def in_turn(step: Callable, shared: Any, rows: Any) -> Any:
+    return jax.lax.map(lambda row: step(shared, row), rows)
