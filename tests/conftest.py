@@ -1,5 +1,6 @@
 """Fixtures for all tests, which run in double precision unless they choose otherwise."""
 
+import inspect
 import os
 import subprocess
 import uuid
@@ -28,6 +29,31 @@ hypothesis.settings.register_profile(
     suppress_health_check=[hypothesis.HealthCheck.too_slow, hypothesis.HealthCheck.function_scoped_fixture],
 )
 hypothesis.settings.load_profile("jaxret")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def every_kernel_lowers_for_cuda():
+    """Whichever test first runs one of jaxret's kernels also shows that it is plain array code on a GPU.
+
+    It rides on the tests' own tracing, since tracing each retrieval again would take over a minute.
+    """
+    from jaxret.batch.program import Program
+
+    trace, checked = Program.trace, set()
+
+    def trace_and_check(program, device=None):
+        traced = trace(program, device)
+        kernel = program.function if inspect.isfunction(program.function) else type(program.function)
+        on_the_host_by_design = "Scipy" in repr(program.function)
+        if kernel.__module__.startswith("jaxret.") and kernel not in checked and not on_the_host_by_design:
+            code = traced.lower(lowering_platforms=("cuda",)).as_text()
+            assert "custom_call" not in code, f"{kernel} makes a library call or a host callback on a GPU"
+            checked.add(kernel)
+        return traced
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Program, "trace", trace_and_check)
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -5,12 +5,14 @@ programs are kept here, named for their lowered code, and one made only of jaxre
 no tracing: a digest of its settings, its shapes and the state of jaxret's files.
 """
 
+import functools
 import hashlib
 import io
 import os
 import pickle
 import platform
 import sys
+import threading
 import types
 from collections.abc import Callable
 from contextlib import suppress
@@ -25,11 +27,11 @@ from jax.experimental import serialize_executable
 from jaxret import _shipped
 
 UNPICKLABLE = pickle.PicklingError, AttributeError, TypeError, ValueError
-_PROGRAMS_IN_MEMORY = 32
+_PROGRAMS_IN_MEMORY = 64
 _DISK_BYTES = 2**30
 _VERSIONED = {"builtins", "collections", "copyreg", "functools", "jax", "jaxlib", "jaxret", "numpy", "pathlib"}
 
-_in_memory: dict[tuple[Any, jax.Device], Any] = {}
+_lock = threading.Lock()
 _chosen_root: Path | None = None
 _code_state: str | None = None  # taken once, since later edits do not reach this process
 
@@ -56,16 +58,21 @@ def keep_compilations(folder: str | os.PathLike | None = None) -> None:
 
 def compiled(program: Any, device: jax.Device, options: dict[str, Any], lower: Callable[[], Any]) -> Any:
     """The executable of a program for one device; `lower` is called only if none is kept."""
-    executable = _in_memory.pop((program, device), None)
-    if executable is None:
-        root = _chosen_root or jax.config.jax_compilation_cache_dir
-        on_disk = root and "://" not in str(root)
-        folder = Path(root or "") / "programs"
-        executable = _through_disk(folder, program, device, options, lower) if on_disk else lower().compile(options)
-    _in_memory[program, device] = executable
-    if len(_in_memory) > _PROGRAMS_IN_MEMORY:
-        _in_memory.pop(next(iter(_in_memory)), None)
-    return executable
+    with _lock:
+        slot = _slot(program, device)
+    with slot.lock:  # threads that want the same program wait for one compilation
+        if slot.executable is None:
+            root = _chosen_root or jax.config.jax_compilation_cache_dir
+            if root and "://" not in str(root):
+                slot.executable = _through_disk(Path(root, "programs"), program, device, options, lower)
+            else:
+                slot.executable = lower().compile(options)
+        return slot.executable
+
+
+@functools.lru_cache(_PROGRAMS_IN_MEMORY)
+def _slot(program: Any, device: jax.Device) -> types.SimpleNamespace:
+    return types.SimpleNamespace(lock=threading.Lock(), executable=None)
 
 
 def identity(value: Any) -> tuple[bytes, set[str]]:

@@ -20,6 +20,7 @@ def main(argv: list[str] | None = None) -> int:
     """Run a command and return its exit status."""
     arguments = parse(sys.argv[1:] if argv is None else argv)
     command = arguments.pop("command")
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")  # XLA logs an alarming banner when a compilation is slow
     with warnings.catch_warnings():
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = _show_warning

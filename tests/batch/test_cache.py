@@ -1,3 +1,4 @@
+import functools
 from dataclasses import dataclass
 
 import jax
@@ -26,7 +27,7 @@ def new_process(tmp_path, monkeypatch):
     monkeypatch.setattr(Power, "salt", np.random.default_rng().integers(1, 2**30), raising=False)
 
     def forget(own_code=True):
-        monkeypatch.setattr(cache, "_in_memory", {})
+        monkeypatch.setattr(cache, "_slot", functools.cache(cache._slot.__wrapped__))
         if own_code:
             monkeypatch.setattr(cache, "_VERSIONED", cache._VERSIONED | {__name__.partition(".")[0]})
         traced.clear()

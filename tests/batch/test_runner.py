@@ -57,6 +57,17 @@ def test_records_of_any_length_share_one_trace():
     assert len(traces) == 1
 
 
+def test_tasks_that_run_one_function_share_its_trace():
+    traces = []
+
+    def counted(shared, row):
+        traces.append(1)
+        return 2 * row
+
+    got = map_tasks(lambda _, task: map_observations(counted, None, np.full(9, task)), None, [1.0, 2.0, 3.0, 4.0])
+    assert [result[0] for result in got] == [2, 4, 6, 8] and len(traces) == 1
+
+
 def test_a_short_record_computes_only_the_chunks_that_it_fills():
     seen = []
 
@@ -108,6 +119,15 @@ def test_misshapen_or_endless_records_are_refused():
 def test_a_missing_gpu_is_named():
     with pytest.raises(InputError, match="--device gpu"):
         map_observations(Scale(1.0), None, np.ones(3), execution=Execution(device="gpu"))
+
+
+def test_the_suite_fails_a_kernel_that_a_gpu_could_not_run_alone():
+    def kernel(shared, row):
+        return jnp.linalg.eigvalsh(row)
+
+    kernel.__module__ = "jaxret.retrievals.new"
+    with pytest.raises(AssertionError, match="library call"):
+        map_observations(kernel, None, np.ones((1, 2, 2)))
 
 
 def test_gpu_chunks_are_wide_but_not_far_wider_than_the_record():
