@@ -2,6 +2,7 @@
 
 import math
 import threading
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -26,6 +27,8 @@ _CPU_OPTIONS = {
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 }
+
+_device_copies: dict[tuple[int, str, jax.Device], jax.Array] = {}
 
 
 @dataclass(frozen=True)
@@ -95,7 +98,9 @@ class Loaded:
         """Compile, and return the shapes of one observation's results."""
         with self._lock, jax.enable_x64(self.program.double):
             if self._ready is None:
-                self._ready = self.program.compile(self.device), jax.device_put(self.shared, self.device)
+                pairs = zip(self.shared, self.program.shared, strict=True)
+                tables = [_on_device(leaf, dtype, self.device) for leaf, (_, dtype) in pairs]
+                self._ready = self.program.compile(self.device), tables
         return jax.tree.map(lambda info: jax.ShapeDtypeStruct(info.shape[2:], info.dtype), self._ready[0].out_info)
 
     def __call__(self, rows: Leaves) -> Any:
@@ -110,6 +115,19 @@ class Loaded:
         with jax.enable_x64(self.program.double):
             outputs = executable(shared, block, np.int32(math.ceil(length / chunk)))
         return jax.tree.map(lambda x: np.asarray(x).reshape(capacity * chunk, *x.shape[2:])[:length], outputs)
+
+
+def _on_device(array: np.ndarray, dtype: str, device: jax.Device) -> jax.Array:
+    """A read-only table is copied once while it lives, not at every call."""
+    key = id(array), dtype, device
+    if (copy := _device_copies.get(key)) is None:
+        copy = jax.device_put(array.astype(dtype, copy=False), device)
+        base = array.base if isinstance(array.base, np.ndarray) else array
+        is_view = device.platform == "cpu" and copy.unsafe_buffer_pointer() == array.ctypes.data
+        if not (array.flags.writeable or base.flags.writeable or is_view):  # a view would keep the array alive
+            _device_copies[key] = copy
+            weakref.finalize(array, _device_copies.pop, key, None)
+    return copy
 
 
 def working_dtype(dtype: np.dtype, double: bool) -> str:

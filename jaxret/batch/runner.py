@@ -42,7 +42,6 @@ def map_observations(
     rows = [np.asarray(leaf) for leaf in jax.tree.leaves(observations)]
     length = _common_length(rows)
     double = execution.precision == "double"
-    shared_leaves = [leaf.astype(working_dtype(leaf.dtype, double), copy=False) for leaf in shared_leaves]
     program = Program(
         function,
         jax.tree.structure((shared, observations)),

@@ -1,10 +1,12 @@
 """The runner, on a function cheap enough that only the runner is under test."""
 
+import gc
 import io
 import os
 import subprocess
 import sys
 import threading
+import time
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -88,6 +90,24 @@ def test_precision_is_the_runs_own_whatever_the_callers():
     np.testing.assert_allclose(double, expected(rows), rtol=1e-14)
     assert single.dtype == np.float64 and (single == single.astype(np.float32)).all()
     np.testing.assert_allclose(single, double, atol=1e-5)
+
+
+def test_only_a_read_only_table_is_kept_on_the_device_and_only_while_it_lives():
+    def first(table):
+        single = Execution(precision="single")  # a copy in any case
+        return map_observations(project, {"matrix": table}, record(2), chunk=4, execution=single).value[0, 0]
+
+    table, kept = np.zeros((2, 3)), len(program._device_copies)
+    assert first(table) == 0
+    table += 1
+    assert first(table) != 0 and len(program._device_copies) == kept
+    table.flags.writeable = False
+    assert first(table) == first(table) and len(program._device_copies) == kept + 1
+    del table
+    deadline = time.monotonic() + 30  # the runner's threads let go of it as they end
+    while len(program._device_copies) > kept and time.monotonic() < deadline:
+        gc.collect()
+    assert len(program._device_copies) <= kept
 
 
 def test_a_nan_row_changes_no_other():
