@@ -39,8 +39,12 @@ class Solution(NamedTuple):
 
     def uncertainty(self, derived: Callable[[Values], Any] = lambda values: values) -> Any:
         """One standard deviation of `derived(values)`, any pytree of arrays; by default of the values themselves."""
-        slopes = jax.jacfwd(lambda x: derived(self.unknowns.values(x)))(self.x)
-        return jax.tree.map(lambda slope: propagate(slope, self.covariance), slopes)
+        return self.estimate(derived)[1]
+
+    def estimate(self, derived: Callable[[Values], Any]) -> tuple[Any, Any]:
+        """`derived(values)` and its uncertainty, from one evaluation."""
+        slopes, value = jax.jacfwd(lambda x: (derived(self.unknowns.values(x)),) * 2, has_aux=True)(self.x)
+        return value, jax.tree.map(lambda slope: propagate(slope, self.covariance), slopes)
 
     def with_systematic(self, errors: Array) -> "Solution":
         """Add errors that the fit did not weigh, such as a calibration, to the covariance.

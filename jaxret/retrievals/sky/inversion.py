@@ -7,7 +7,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxret.inverse import Constraint, LeastSquares, Measurement, Prior, Problem, Smoothness, Solution, Unknown
+from jaxret.inverse import (
+    Constraint,
+    LeastSquares,
+    LevenbergMarquardt,
+    Measurement,
+    Prior,
+    Problem,
+    Smoothness,
+    Solution,
+    Unknown,
+)
 from jaxret.inverse.unknowns import Values
 from jaxret.particles import AERONET_RADII_UM, Kernels
 from jaxret.retrievals.sky.model import LAYERS, by_channel, channel_optics, channel_signal
@@ -22,6 +32,11 @@ _N_PRIOR, _K_PRIOR, _SPHERE_FRACTION_PRIOR = (1.5, 0.1), (0.005, 2.5), (0.5, 0.5
 _LN_DVDLNR_SIGMA = 3.0
 # Expected slopes against ln wavelength. Dust's k falls about as the inverse square of the wavelength.
 _N_SLOPE, _LN_K_SLOPE = 0.05, 1.5
+# These travel with the scan, so that changing them compiles nothing anew.
+WEIGHTS = ("radiance_error", "aod_error", "calibration_error", "size_roughness")
+_DEFAULTS = {name: getattr(Settings(), name) for name in WEIGHTS}
+# The Jacobian is approximate, so the last per mille of the cost is not worth more steps.
+_OPTIMISER = LevenbergMarquardt(rtol=1e-3, atol=1e-2)
 
 
 @dataclass(frozen=True)
@@ -29,25 +44,27 @@ class Inversion:
     """`inversion(kernels, scan)` fits one scan and returns its products; a pure function, fit for `jax.grad`.
 
     `scan` is a scene as `forward` takes it, with the measured `radiance` and `aod` (NaN in gaps) in place of the
-    aerosol.
+    aerosol. A `sphere_fraction` in it is held fixed. It may also hold any of the settings named in `WEIGHTS`.
     """
 
-    settings: Settings
     solver: Solver
     optimiser: LeastSquares | None = None
+    constant_index: bool = False
 
     def __call__(self, kernels: Kernels, scan: Values) -> Values:
-        solution = self.problem(kernels, scan).solve(self.optimiser)
+        solution = self.problem(kernels, scan).solve(self.optimiser or _OPTIMISER)
         # A channel's calibration moves all its radiances together, and leaves its AOD alone.
         channels, views = scan["radiance"].shape
-        offsets = np.kron(np.eye(channels), np.append(np.ones(views), 0)) * self.settings.calibration_error
-        return self._products(kernels, scan, solution.with_systematic(jnp.asarray(offsets, solution.x.dtype)))
+        offsets = np.kron(np.eye(channels), np.append(np.ones(views), 0)).astype(solution.x.dtype)
+        return self._products(
+            kernels, scan, solution.with_systematic(offsets * (_DEFAULTS | scan)["calibration_error"])
+        )
 
     def problem(self, kernels: Kernels, scan: Values) -> Problem:
         """The measurement is a row for each channel: the logarithms of its radiances, then its AOD."""
-        settings, wavelength_nm = self.settings, scan["wavelength_nm"]
+        scan, wavelength_nm = _DEFAULTS | scan, scan["wavelength_nm"]
         first_size = _first_size(wavelength_nm, scan["aod"])
-        spectrum = jnp.ones_like(wavelength_nm, shape=None if settings.index == "smooth" else (1,))
+        spectrum = jnp.ones_like(wavelength_nm, shape=(1,) if self.constant_index else None)
         n_range, k_range = (
             np.clip(ours, *table) for ours, table in ((_N_RANGE, kernels.n_range), (_K_RANGE, kernels.k_range))
         )
@@ -58,12 +75,12 @@ class Inversion:
         }
         # Repeating a prior at each channel must not make it any stronger.
         constraints: list[Constraint] = [
-            Smoothness("dvdlnr", 3, settings.size_roughness),
+            Smoothness("dvdlnr", 3, scan["size_roughness"]),
             Prior("dvdlnr", first_size, _LN_DVDLNR_SIGMA),
             Prior("n", _N_PRIOR[0], _N_PRIOR[1] * spectrum.size**0.5),
             Prior("k", _K_PRIOR[0], _K_PRIOR[1] * spectrum.size**0.5),
         ]
-        if settings.index == "smooth":
+        if not self.constant_index:
             constraints += [Smoothness("n", 1, _N_SLOPE, jnp.log(wavelength_nm))]
             constraints += [Smoothness("k", 1, _LN_K_SLOPE, jnp.log(wavelength_nm))]
         if "sphere_fraction" not in scan:
@@ -77,7 +94,7 @@ class Inversion:
                 _channels(scan, values)
             ),
             measured=jnp.column_stack([ln_radiance, scan["aod"]]),
-            sigma=jnp.array([settings.radiance_error] * present.shape[1] + [settings.aod_error], ln_radiance.dtype),
+            sigma=jnp.append(jnp.full(present.shape[1], scan["radiance_error"]), scan["aod_error"]),
             jacobian=lambda values: self._jacobian(kernels, scan, values),
         )
         return Problem(unknowns, [measurement], constraints)
@@ -104,25 +121,29 @@ class Inversion:
 
         def derived(values: Values) -> Values:
             channels = _channels(scan, values)
-            fine = channels | {"dvdlnr": channels["dvdlnr"] * fine_share(split)}
-            optics, fine_optics = (jax.vmap(lambda c: channel_optics(kernels, c))(each) for each in (channels, fine))
-            ssa, asymmetry = jax.vmap(lambda each: (each.ssa, each.asymmetry))(optics)
+            shares = jnp.stack([jnp.ones_like(values["dvdlnr"]), fine_share(split)])
+            both = jax.vmap(
+                lambda share: jax.vmap(lambda each: channel_optics(kernels, each | {"dvdlnr": each["dvdlnr"] * share}))(
+                    channels
+                )
+            )(shares)
+            optics, fine_aod = jax.tree.map(lambda leaf: leaf[0], both), both.extinction[1]
             return size_summary(values["dvdlnr"], split) | {
                 "dvdlnr": values["dvdlnr"],
                 "sphere_fraction": channels["sphere_fraction"][0],
                 "n": channels["n"],
                 "k": channels["k"],
                 "aod": optics.extinction,
-                "aod_fine": fine_optics.extinction,
-                "aod_coarse": optics.extinction - fine_optics.extinction,
+                "aod_fine": fine_aod,
+                "aod_coarse": optics.extinction - fine_aod,
                 "aaod": optics.extinction - optics.scattering,
-                "ssa": ssa,
-                "asymmetry": asymmetry,
+                "ssa": optics.ssa,
+                "asymmetry": optics.asymmetry,
                 "f11": optics.phase[..., 0] / optics.scattering[:, None],
             }
 
-        products = derived(solution.values)
-        products |= {f"{name}_uncertainty": sigma for name, sigma in solution.uncertainty(derived).items()}
+        products, sigmas = solution.estimate(derived)
+        products |= {f"{name}_uncertainty": sigma for name, sigma in sigmas.items()}
         products |= {f"{name}_dof": dof for name, dof in solution.degrees_of_freedom.items()}
         size = solution.unknowns.slices["dvdlnr"]
         return products | {
@@ -135,7 +156,9 @@ class Inversion:
 
 
 def _channels(scan: Values, values: Values) -> Values:
-    return by_channel({name: value for name, value in scan.items() if name not in ("radiance", "aod")} | values)
+    return by_channel(
+        {name: value for name, value in scan.items() if name not in ("radiance", "aod", *WEIGHTS)} | values
+    )
 
 
 def _row(kernels: Kernels, channel: Values, solver: Solver, layers: int) -> Array:
@@ -147,7 +170,7 @@ def _first_size(wavelength_nm: Array, aod: Array) -> Array:
     """Two broad modes that roughly give the AOD spectrum. The fit forgets them, but for the outermost bins."""
     known = jnp.isfinite(aod)
     aod = jnp.maximum(jnp.where(known, aod, 0), 0.005)
-    # Extinction per volume, in 1/um: a fine mode's falls about as the square of the wavelength, a coarse mode's is flat.
+    # Extinction per volume in 1/um, roughly, of a fine and of a coarse mode.
     efficiency = jnp.stack([7 * (wavelength_nm / 440) ** -2, jnp.full_like(wavelength_nm, 0.9)], axis=1)
     weighted = efficiency * (known / aod)[:, None]
     (a, b), (_, d) = weighted.T @ weighted

@@ -15,7 +15,7 @@ from jaxret.io.sources import Sources, source_name
 from jaxret.retrievals.collocation import aod_at, require_overlap
 from jaxret.retrievals.sky.flags import Flag
 from jaxret.retrievals.sky.screening import Views, screen_sweep, stable_aod
-from jaxret.retrievals.sky.surroundings import chosen_channels, with_position, with_surroundings
+from jaxret.retrievals.sky.surroundings import check_radiance_unit, chosen_channels, with_position, with_surroundings
 from jaxret.settings.sky import Settings
 
 _BY_CHANNEL, _BY_VIEW = ("obs", "wavelength"), ("obs", "wavelength", "view")
@@ -31,10 +31,11 @@ def prepare_scans(inputs: Sources, aeronet: AeronetSources | None, settings: Set
     - Over `obs, wavelength`: `exact_wavelength_nm`, `sza_deg`, `aod`, `albedo`, `ozone_optical_depth`,
       `no2_optical_depth`, the beam's `transmittance`, and `used`, which is false for a channel that was screened out.
     - Over `obs, wavelength, view`: `vza_deg`, `raa_deg` (0 to 180), `angle_deg`, and `radiance` in 1/sr for a beam of
-      irradiance 1, as the solvers give it. A gap has a NaN radiance; in a scan with flag 0 its geometry is still finite.
+      irradiance 1, as the solvers give it. A gap has a NaN radiance, but finite angles if the flag is 0.
     """
-    record = read_aeronet(aeronet) if aeronet is not None and aeronet != [] else None
+    record = read_aeronet(aeronet) if aeronet is not None else None
     scans = chosen_channels(read_sky(inputs, date_order=settings.date_order), settings.wavelengths_nm, (430, 1030), 2)
+    check_radiance_unit(scans.radiance.values, source_name(scans))
     scans = with_surroundings(with_position(scans, record, settings.site), record, settings)
     sun = sun_position(scans.time.values, scans.latitude.values, scans.longitude.values, scans.elevation_m.values)
     scans["sza_deg"] = scans.sza_deg.fillna(xr.DataArray(sun.sza_deg, dims="obs"))

@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 
 from jaxret.batch import Execution, map_observations
-from jaxret.inverse import LeastSquares, LevenbergMarquardt
+from jaxret.inverse import LeastSquares
 from jaxret.io.aeronet import AeronetSources
 from jaxret.io.sources import Sources
 from jaxret.particles import Kernels
 from jaxret.retrievals.results import finish
-from jaxret.retrievals.sky.inversion import Inversion
+from jaxret.retrievals.sky.inversion import WEIGHTS, Inversion
 from jaxret.retrievals.sky.model import radiance_kernels
 from jaxret.retrievals.sky.prepare import prepare_scans
 from jaxret.retrievals.sky.result import assemble
@@ -19,8 +19,6 @@ from jaxret.rt import DiscreteOrdinates, Solver
 from jaxret.settings.sky import Settings
 
 _SCENE = ("sza_deg", "raa_deg", "vza_deg", "albedo", "pressure_hpa", "ozone_optical_depth", "no2_optical_depth")
-# The Jacobian is approximate, so the last per mille of the cost is not worth more steps.
-_OPTIMISER = LevenbergMarquardt(rtol=1e-3, atol=1e-2)
 
 
 def sky(
@@ -42,7 +40,7 @@ def sky(
     solver = solver or default_solver(settings)
     kernels = radiance_kernels(settings.shape, settings.absorption, solver)
     sound = scans.isel(obs=scans.flag.values == 0)
-    inversion = Inversion(settings, solver, optimiser or _OPTIMISER)
+    inversion = Inversion(solver, optimiser, constant_index=settings.index == "constant")
     products = map_observations(inversion, kernels, observations(sound, settings), chunk=1, execution=execution)
     result = assemble(scans, products, _angles(kernels), settings)
     return finish(result, "sky", settings, inputs, aeronet, shape=settings.shape, solver=repr(solver))
@@ -57,7 +55,7 @@ def observations(scans: xr.Dataset, settings: Settings) -> dict[str, np.ndarray]
     arrays = {name: scans[name].values for name in (*_SCENE, "radiance")}
     arrays["wavelength_nm"] = scans.exact_wavelength_nm.values
     arrays["aod"] = scans.aod.where(scans.used).values
-    arrays["scale_height_km"] = np.full(scans.sizes["obs"], settings.scale_height_km)
+    arrays |= {name: np.full(scans.sizes["obs"], getattr(settings, name)) for name in ("scale_height_km", *WEIGHTS)}
     if settings.shape == "sphere" or settings.sphere_fraction is not None:
         arrays["sphere_fraction"] = np.full(
             scans.sizes["obs"], 1.0 if settings.shape == "sphere" else settings.sphere_fraction

@@ -51,15 +51,22 @@ def screen_sweep(
     two_sided = min((planned > 0).sum(), (planned < 0).sum()) >= _FEWEST_ANGLES
     views = views.where(views.angle_deg >= (settings.min_angle_deg or (3.2 if two_sided else 6)))
     if two_sided:
-        views, departure = _paired(views)
-        clear = departure <= settings.max_asymmetry
+        views, asymmetry = _paired(views)
+        clear = _without_spikes(views.where(asymmetry <= settings.max_asymmetry), settings.max_asymmetry)
     else:
         views = _averaged(views)
-        clear = departure_from_smooth(views.angle_deg, views.radiance) <= settings.max_asymmetry / 2
+        clear = _without_spikes(views, settings.max_asymmetry / 2)
     if not _spans(views):
         is_high = 2 * sza_deg < _SIDE_DEG + 5 and views.angle_deg.size >= _FEWEST_ANGLES
         return views, Flag.HIGH_SUN if is_high else Flag.PARTIAL_SCAN
-    return views.where(clear), Flag.GOOD if _spans(views.where(clear)) else Flag.CLOUD
+    return clear, Flag.GOOD if _spans(clear) else Flag.CLOUD
+
+
+def _without_spikes(views: Views, limit: float) -> Views:
+    """Drop the view farthest from the smooth curve while it is past the limit: cloud may be on both sides at once."""
+    while (departure := departure_from_smooth(views.angle_deg, views.radiance)).max(initial=0) > limit:
+        views = views.where(np.arange(departure.size) != departure.argmax())
+    return views
 
 
 def _principal_plane(sza_deg: float, views: Views, settings: Settings) -> tuple[Views, Flag]:

@@ -16,6 +16,8 @@ from jaxret.settings.base import Site, Spectrum
 
 DEFAULT_ALBEDO = Spectrum.parse("440=0.05,675=0.11,870=0.25")  # soil with some vegetation
 DEFAULT_OZONE_DU = 300.0
+# In W m-2 sr-1 nm-1. A white cloud under a high sun gives 0.6, and the cleanest sky at 1020 nm about 0.0005.
+_PLAUSIBLE_RADIANCE = (1e-4, 1.0)
 
 
 class Assumptions(Protocol):
@@ -49,6 +51,17 @@ def chosen_channels(
     if chosen.sum() < fewest:
         raise InputError(f"{listed}; choose at least {fewest} with --wavelengths-nm")
     return record.isel(wavelength=chosen)
+
+
+def check_radiance_unit(radiance: np.ndarray, name: str) -> None:
+    """Refuse radiances that are mostly brighter than any sky, and doubt those that are mostly too dark for daylight."""
+    if not (lit := radiance[radiance > 0]).size:
+        return
+    message = f"{name}: a typical radiance of {np.median(lit):.3g} does not look like W m-2 sr-1 nm-1"
+    if np.median(lit) > _PLAUSIBLE_RADIANCE[1]:
+        raise InputError(f"{message}; divide uW cm-2 sr-1 nm-1 by 100, and W m-2 sr-1 um-1 by 1000")
+    if np.quantile(lit, 0.9) < _PLAUSIBLE_RADIANCE[0]:
+        warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def with_position(record: xr.Dataset, aeronet: Aeronet | None, site: Site | None) -> xr.Dataset:

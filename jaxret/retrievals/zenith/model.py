@@ -1,0 +1,62 @@
+"""The radiance of the zenith under a given load of dust."""
+
+from collections.abc import Mapping
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxret.atmosphere import build_layers_on
+from jaxret.particles import Kernels
+from jaxret.retrievals.zenith import opac
+from jaxret.rt import DiscreteOrdinates, Lambertian, Solver
+
+DEFAULTS = {
+    "waso_cm3": 2000.0,
+    "slope_factor": 1.0,
+    "pressure_hpa": 1013.25,
+    "ozone_optical_depth": 0.0,
+    "no2_optical_depth": 0.0,
+}
+
+
+def zenith_solver(streams: int = 16, stokes: int = 1, pseudo_spherical: bool = True) -> Solver:
+    """At the zenith, intensity has no part in any Fourier mode but the first."""
+    return DiscreteOrdinates(streams, stokes, pseudo_spherical, modes=1)
+
+
+def forward(
+    kernels: Kernels, scene: Mapping[str, ArrayLike], solver: Solver | None = None, model: str = "desert"
+) -> dict[str, Array]:
+    """One observation: the zenith `radiance`, in 1/sr for a beam of irradiance 1, and the `aod`, by channel.
+
+    `kernels` come from `load_kernels(phase=True, moments=solver.streams + 1)`. `scene` holds `wavelength_nm`, one for
+    each channel, and `mineral_cm3`, `sza_deg` and `albedo`, each one number or one for each channel. So may it
+    `pressure_hpa`, `ozone_optical_depth`, `no2_optical_depth` and `waso_cm3`; `slope_factor`, one number or three,
+    scales the exponents that tie the dust modes to `mineral_cm3`.
+    """
+    solver = solver or zenith_solver()
+    arrays = {
+        name: jnp.asarray(value, jnp.result_type(float, value)) for name, value in (DEFAULTS | dict(scene)).items()
+    }
+    slope_factor = arrays.pop("slope_factor")
+
+    def signal(channel: dict[str, Array]) -> dict[str, Array]:
+        optics = opac.component_optics(kernels, channel["wavelength_nm"])
+        particles = opac.column(optics, model, channel["mineral_cm3"], channel["waso_cm3"], slope_factor)
+        layers = build_layers_on(
+            opac.LEVEL_KM,
+            channel["wavelength_nm"],
+            particles,
+            channel["pressure_hpa"],
+            ozone_optical_depth=channel["ozone_optical_depth"],
+            no2_optical_depth=channel["no2_optical_depth"],
+        )
+        up = jnp.zeros(1, layers.ssa.dtype)
+        radiance = solver.radiance(layers, Lambertian(channel["albedo"]), channel["sza_deg"], up, up, at="bottom")
+        return {"radiance": radiance[0, 0], "aod": jnp.stack([part.extinction for part, _ in particles]).sum()}
+
+    return jax.vmap(signal)(
+        {name: jnp.broadcast_to(value, arrays["wavelength_nm"].shape) for name, value in arrays.items()}
+    )
