@@ -5,7 +5,10 @@ import xarray as xr
 from jaxret import InputError
 from jaxret.io import read_shadowband
 
-TEXT = "Time,Total 440,diffuse_440,total_340,diffuse_340,ozone_du\n2020-08-26T12:00Z,9,3,5,4,280\n2020-08-26T12:01Z,8,,5,4,\n"
+TEXT = """Time,Total 440,diffuse_440,total_340,diffuse_340,ozone_du
+2020-08-26T12:00Z,9,3,5,4,280
+2020-08-26T12:01Z,8,,5,4,
+"""
 
 
 @pytest.fixture

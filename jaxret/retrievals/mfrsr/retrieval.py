@@ -11,6 +11,7 @@ from jaxret.io.aeronet import Aeronet, AeronetSources, read_aeronet
 from jaxret.io.shadowband import read_shadowband
 from jaxret.io.sources import Kind, Source, Sources, as_sources, file_kind, source_name
 from jaxret.io.tables import has_columns
+from jaxret.retrievals.collocation import require_overlap
 from jaxret.retrievals.results import finish
 from jaxret.rt import Solver
 from jaxret.settings.mfrsr import Settings
@@ -72,8 +73,10 @@ def _observe(sources: list, aeronet: Aeronet | None, settings: Settings) -> Obse
         if getattr(settings, name) is not None:
             raise InputError(f"--{name.replace('_', '-')} is for a shadowband record, not for a matchup table")
     matchups = read_matchups(sources, settings)
-    if aeronet is not None and "time" not in matchups.coords:
-        raise InputError(f"{matchups.source} has no time column, so it cannot be compared with the --aeronet files")
+    if aeronet is not None:
+        if "time" not in matchups.coords:
+            raise InputError(f"{matchups.source} has no time column, so it cannot be compared with the --aeronet files")
+        require_overlap(aeronet, matchups.time.values, "inversions")
     return from_matchups(matchups, settings)
 
 
