@@ -1,12 +1,12 @@
 """The kernel table format, which docs/particles.md describes."""
 
-import os
-from collections.abc import Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
+from jaxret.io.atomic import replacing
 from luts import grid
 from luts.scattering import Scattering
 from luts.wigner import wigner_d
@@ -15,10 +15,10 @@ TABLE_FORMAT = 1
 _NODE = ("n", "k", "size_parameter")
 
 
-def join_cells(cells: Sequence[Scattering]) -> Scattering:
-    """Hat means (n, k, size) from each cell's shares (n, k, 2) of the hats at its two ends."""
-    inner = [below[:, :, 1] + above[:, :, 0] for below, above in zip(cells[:-1], cells[1:], strict=True)]  # noqa: RUF007
-    return Scattering.stack([cells[0][:, :, 0], *inner, cells[-1][:, :, 1]], axis=2)
+def hat_mean(cells: Mapping[int, Scattering], node: int) -> Scattering:
+    """A node's mean (n, k), from the cells on either side: each holds shares (n, k, 2) of the hats at its ends."""
+    first, *rest = (cells[cell][:, :, node - cell] for cell in (node - 1, node) if cell in cells)
+    return sum(rest, first)
 
 
 def greek_coefficients(matrix: np.ndarray) -> np.ndarray:
@@ -96,10 +96,5 @@ def write_table(table: xr.Dataset, path: Path) -> None:
         limits = {"moment": 11, "coefficient": 1, "element": 1}
         chunks = tuple(limits.get(str(dim), size) for dim, size in variable.sizes.items())
         encoding[name] = {"zlib": True, "complevel": 5, "shuffle": True, "chunksizes": chunks, "_FillValue": None}
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        table.to_netcdf(partial, engine="netcdf4", encoding=encoding)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(path) as draft:
+        table.to_netcdf(draft, engine="netcdf4", encoding=encoding)

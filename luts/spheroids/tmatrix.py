@@ -63,7 +63,9 @@ class Spheroid:
         self.max_order = int(a + 3 * a ** (1 / 3) + 3)
         # Small particles need relatively more rings and azimuths to resolve their near field.
         spare_rings, spare_azimuths = (20, 6.75) if x < 10 else (10, 4.5)
-        count = int(np.ceil((max_index * longest + spare_rings * max(1, elongation / 1.5)) / 2))
+        internal_size = max_index * longest
+        needed = internal_size if x < 10 else 0.9 * internal_size
+        count = int(np.ceil(max(needed + spare_rings * max(1, elongation / 1.5), internal_size + 2) / 2))
         # The sources lie on confocal spheroids; the inner one must stay clear of the foci.
         depth = min(6.5 / count, 0.7 * np.arctanh(min(1 / elongation, 0.99)))
         oscillations = max(self.max_order, (self.max_order + max_index * a) / 2)
