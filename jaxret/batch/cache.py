@@ -56,6 +56,10 @@ def keep_compilations(folder: str | os.PathLike | None = None) -> None:
     _chosen_root, _code_state = root, _code_state or _read_code_state()
 
 
+def is_kept() -> bool:
+    return _chosen_root is not None
+
+
 def compiled(program: Any, device: jax.Device, options: dict[str, Any], lower: Callable[[], Any]) -> Any:
     """The executable of a program for one device; `lower` is called only if none is kept."""
     with _lock:

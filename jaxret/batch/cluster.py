@@ -2,12 +2,16 @@
 
 import pickle
 import threading
+import time
 import uuid
 import warnings
-from concurrent.futures import Future
+from collections.abc import Iterator
+from concurrent.futures import CancelledError, Future
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 from jaxret import __version__
+from jaxret.batch import cache
 from jaxret.batch.workers import Job, LoadJob, local_devices, timed
 from jaxret.errors import InputError
 from jaxret.settings.execution import Execution
@@ -21,22 +25,45 @@ _on_this_worker: dict[str, Job] = {}
 _worker_lock = threading.Lock()
 
 
+@contextmanager
+def cluster_workers(load: LoadJob, execution: Execution) -> Iterator["ClusterWorkers"]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs Dask: install jaxret's `dask` extra") from None
+    with ExitStack() as stack:
+        client = execution.scheduler
+        if isinstance(client, str):
+            try:
+                client = distributed.Client(client, timeout=_CONNECT_S, set_as_default=False)
+            except (OSError, ValueError) as error:
+                raise InputError(f"--scheduler {client}: no Dask scheduler answers there ({error})") from None
+            stack.callback(client.close)
+        if not isinstance(client, distributed.Client):
+            raise InputError(f"--scheduler: give an address or a distributed.Client, not {client!r}")
+        try:
+            yield stack.enter_context(closing(ClusterWorkers(client, load, execution.device)))
+        except distributed.KilledWorker as error:
+            raise ConnectionError("Dask workers keep dying on one task; they may need more memory") from error
+        except Exception as error:
+            if isinstance(error, CancelledError) or client.status != "running":
+                raise ConnectionError("the Dask cluster was lost, or cancelled the work") from error
+            raise
+
+
 class ClusterWorkers:
     """The job and its tables are one Dask task, so each worker fetches them once and a lost copy is made again."""
 
-    def __init__(self, load: LoadJob, execution: Execution) -> None:
-        self._owns_client = isinstance(execution.scheduler, str)
-        self._client = _connect(execution.scheduler) if self._owns_client else execution.scheduler
-        if not hasattr(self._client, "get_executor"):
-            raise InputError(f"--scheduler: give an address or a distributed.Client, not {execution.scheduler!r}")
+    def __init__(self, client: Any, load: LoadJob, device: str | None) -> None:
         import cloudpickle  # comes with distributed; it can carry a solver defined in the user's script
 
-        name, content = f"jaxret-tables-{uuid.uuid4().hex}", cloudpickle.dumps((load, execution.device))
+        self._client = client
+        name, content = f"jaxret-tables-{uuid.uuid4().hex}", cloudpickle.dumps((load, device, cache.is_kept()))
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # once, on purpose
             self._parcel = self._client.submit(_parcel, name, __version__, content, key=name)
         self._executor = self._client.get_executor(pure=False)
-        self.count = 1
+        self.count, self._counted = 1, 0.0
         if not self._count_threads():
             warnings.warn("the Dask cluster has no workers yet; waiting for one", stacklevel=2)
 
@@ -52,19 +79,18 @@ class ClusterWorkers:
             return wait(asked, return_when="FIRST_COMPLETED").done.pop().result()
 
     def submit(self, task: Any) -> Future[tuple[Any, float]]:
-        self._count_threads()  # a batch queue's workers come and go
+        if time.monotonic() > self._counted + 1:  # a batch queue's workers come and go
+            self._count_threads()
         return self._executor.submit(_retrieve, self._parcel, _Whole(task))
 
     def _count_threads(self) -> int:
         threads = sum(self._client.nthreads().values())
-        self.count = max(1, threads)
+        self.count, self._counted = max(1, threads), time.monotonic()
         return threads
 
     def close(self) -> None:
         self._executor.shutdown(wait=False)
         self._parcel.release()
-        if self._owns_client:
-            self._client.close()
 
 
 class _Whole:
@@ -72,17 +98,6 @@ class _Whole:
 
     def __init__(self, task: Any) -> None:
         self.task = task
-
-
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("--scheduler needs Dask: install jaxret's `dask` extra") from None
-    try:
-        return Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"--scheduler {address}: no Dask scheduler answers there ({error})") from None
 
 
 def _parcel(name: str, version: str, content: bytes) -> Parcel:
@@ -96,7 +111,9 @@ def _job(parcel: Parcel) -> Job:
         raise InputError(f"a Dask worker has jaxret {__version__}, and the machine that sent the work has {version}")
     with _worker_lock:
         if name not in _on_this_worker:
-            load, device = pickle.loads(content)
+            load, device, keep = pickle.loads(content)
+            if keep:
+                cache.keep_compilations()
             if len(_on_this_worker) >= _JOBS_A_WORKER:
                 del _on_this_worker[next(iter(_on_this_worker))]
             _on_this_worker[name] = load(local_devices(device)[0])

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import closing
 from functools import partial
 from typing import Any
 
@@ -51,7 +50,7 @@ def map_observations(
         double,
     )
     load = partial(Loaded, program, shared_leaves)
-    with closing(start_workers(load, execution)) as workers, progress_bar(length, execution.progress) as advance:
+    with start_workers(load, execution) as workers, progress_bar(length, execution.progress) as advance:
         shapes, structure = jax.tree.flatten(workers.prepare())
         results = [np.empty((length, *shape.shape), shape.dtype) for shape in shapes]
         done = np.zeros(length, bool)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -27,7 +26,7 @@ def map_tasks(
     """
     execution = execution or Execution()
     load = partial(_PlainJob, function, shared, execution.precision == "double")
-    with closing(start_workers(load, execution)) as workers, progress_bar(len(tasks), execution.progress) as advance:
+    with start_workers(load, execution) as workers, progress_bar(len(tasks), execution.progress) as advance:
         log = ChunkLog(execution, function, (shared, list(tasks)))
         results = dict(log.recover())
         advance(len(results))

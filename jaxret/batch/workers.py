@@ -5,6 +5,7 @@ import queue
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, closing
 from typing import Any, Protocol
 
 import jax
@@ -35,15 +36,13 @@ class Workers(Protocol):
     def submit(self, task: Any) -> Future[tuple[Any, float]]:
         """Start a task. The future holds its result and the seconds that it took."""
 
-    def close(self) -> None: ...
 
-
-def start_workers(load: LoadJob, execution: Execution) -> Workers:
+def start_workers(load: LoadJob, execution: Execution) -> AbstractContextManager[Workers]:
     if execution.scheduler is None:
-        return LocalWorkers(load, execution)
-    from jaxret.batch.cluster import ClusterWorkers
+        return closing(LocalWorkers(load, execution))
+    from jaxret.batch.cluster import cluster_workers
 
-    return ClusterWorkers(load, execution)
+    return cluster_workers(load, execution)
 
 
 def local_devices(kind: str | None) -> list[jax.Device]:

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 
 import jax.numpy as jnp
 import numpy as np
@@ -81,3 +82,18 @@ def test_a_worker_killed_in_mid_run_loses_nothing(client, function, monkeypatch)
 def test_a_malformed_scheduler_is_named(scheduler):
     with pytest.raises(InputError, match="--scheduler"):
         map_observations(lambda shared, row: row, None, ROWS, execution=Execution(scheduler=scheduler))
+
+
+def test_a_lost_cluster_ends_the_run_plainly(client, monkeypatch):
+    """Last in this file, since it ends the cluster."""
+    submit = cluster.ClusterWorkers.submit
+
+    def submit_then_close(self, task):
+        future = submit(self, task)
+        client.cluster.close()
+        return future
+
+    monkeypatch.setattr(cluster.ClusterWorkers, "submit", submit_then_close)
+    monkeypatch.setattr(cluster, "_CONNECT_S", 2)
+    with pytest.raises(ConnectionError, match="cluster was lost"):
+        map_tasks(lambda *_: time.sleep(1), None, [1], execution=Execution(scheduler=client.scheduler.address))
