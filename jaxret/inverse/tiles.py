@@ -8,6 +8,10 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxret.inverse.neighbours import Coupling, prior_shares
+
+_WINDOW = {0: 64, 1: 64, 2: 10, 3: 5}  # pixels a side, by the number of axes
+
 
 class Tile(NamedTuple):
     """Sorted pixel numbers, and the tile's weight at each. Over all tiles, a pixel's weights sum to 1."""
@@ -27,6 +31,23 @@ def cut_tiles(position: np.ndarray, size: int | Sequence[int], overlap: int | Se
     for tile in tiles:
         total[tile.members] += tile.weight
     return [Tile(tile.members, tile.weight / total[tile.members]) for tile in tiles]
+
+
+def group_tiles(position: np.ndarray, coupling: Coupling, size: int | None = None, overlap: int = 1) -> list[Tile]:
+    """Tiles within each group of tied pixels. With no `size`, windows small enough for dense linear algebra."""
+    tiles = []
+    for members in coupling.groups(len(position)):
+        side = size or _WINDOW[int(np.count_nonzero(np.ptp(position[members], axis=0)))]
+        tiles += [Tile(members[tile.members], tile.weight) for tile in cut_tiles(position[members], side, overlap)]
+    return tiles
+
+
+def windowed_shares(position: np.ndarray, coupling: Coupling, prior_sigma: np.ndarray) -> np.ndarray:
+    """`prior_shares` for any number of pixels. No prior is shared beyond a window."""
+    if not coupling.first.size:
+        return np.ones((len(position), prior_sigma.size))
+    windows = group_tiles(position, coupling)
+    return blend(windows, (prior_shares(coupling.among(at), at.size, prior_sigma) for at, _ in windows), len(position))
 
 
 def _cut(tile: Tile, coordinate: np.ndarray, size: int, overlap: int) -> Iterable[Tile]:

@@ -13,7 +13,7 @@ FREE = math.inf
 
 @dataclass(frozen=True)
 class Constraint:
-    """Each sigma is in the logarithm of the unknown, or for a share f, in that of f / (1 - f).
+    """Each sigma is in the logarithm of the unknown, or for a share f, in that of f / (1 - f); but see `LINEAR`.
 
     Attributes:
         prior: the a priori value, which is also the first guess.
@@ -36,8 +36,8 @@ class Constraint:
 _OPEN_SEA = Spectrum((443.0, 565.0, 670.0, 865.0), (0.015, 0.004, 0.0006, 0.0001))
 
 DEFAULTS = {
-    "fine_volume": Constraint(0.06, 1.5, space=0.1, time=1.0),
-    "coarse_volume": Constraint(0.1, 1.5, space=0.1, time=1.0),
+    "fine_volume": Constraint(0.06, 1.5, space=0.2, time=1.0),
+    "coarse_volume": Constraint(0.1, 1.5, space=0.2, time=1.0),
     "fine_shape": Constraint(0.16, 1.0, space=0.05, time=0.7, smoothness=0.1, order=3),
     "coarse_shape": Constraint(2.5, 1.0, space=0.05, time=0.7, smoothness=0.1, order=3),
     "BC": Constraint(0.015, 1.2, space=0.05, time=1.0),
@@ -54,12 +54,14 @@ DEFAULTS = {
     "surface_isotropic": Constraint(0.1, 1.5, space=FREE, time=0.02, smoothness=6.0),
     "surface_volumetric_ratio": Constraint(0.5, 0.7, space=FREE, time=0.02, smoothness=0.2),
     "surface_geometric_ratio": Constraint(0.1, 0.7, space=FREE, time=0.02, smoothness=0.2),
-    "surface_polarised": Constraint(2.0, 2.0, space=FREE, time=0.02, smoothness=0.1),
+    "surface_polarised": Constraint(2.5, 3.0, space=FREE, time=0.05, smoothness=0.3),
     "wind_m_s": Constraint(6.0, 0.6, space=0.1, time=0.7),
     "whitecap_fraction": Constraint(0.002, 1.5, space=0.3, time=2.0),
     "water_leaving": Constraint(_OPEN_SEA, 1.0, space=0.1, time=0.1, smoothness=3.0),
 }
 SHARES = ("BC", "BrC", "FNAI", "FAWC", "CAI", "CNAI", "CAWC", "sphere_fraction", "whitecap_fraction")
+# The prior of a logarithm would hold a surface that does not polarise away from zero.
+LINEAR = ("surface_polarised",)
 SPECTRAL = ("n", "k", *(name for name in DEFAULTS if name.startswith("surface_")), "water_leaving")
 
 # Lower and upper bounds. Those of the components keep the mixture's index within the kernel tables.
@@ -76,7 +78,7 @@ BOUNDS = dict.fromkeys(SHARES, (1e-5, 0.999)) | {
     "surface_isotropic": (1e-4, 1.2),
     "surface_volumetric_ratio": (1e-4, 5.0),
     "surface_geometric_ratio": (1e-4, 0.6),
-    "surface_polarised": (1e-4, 20.0),
+    "surface_polarised": (-1.0, 20.0),
     "wind_m_s": (0.1, 30.0),
     "water_leaving": (1e-6, 0.3),
 }

@@ -8,15 +8,14 @@ import numpy as np
 
 from jaxret.inverse import LeastSquares, LevenbergMarquardt
 from jaxret.inverse.marginals import marginals
-from jaxret.inverse.neighbours import Coupling, prior_shares
+from jaxret.inverse.neighbours import Coupling
 from jaxret.inverse.stepwise import StackFit, fit_stepwise
-from jaxret.inverse.tiles import Tile, blend, cut_tiles
+from jaxret.inverse.tiles import blend, group_tiles, windowed_shares
 from jaxret.retrievals.composition.jacobian import Linearised, slope_drivers
 from jaxret.retrievals.composition.model import Inputs
 from jaxret.retrievals.composition.scene import Stack
 from jaxret.retrievals.composition.terms import Targets, Terms, TracedFit
 
-_WINDOW = {0: 64, 1: 64, 2: 10, 3: 5}  # pixels a side for errors and shared priors, by the number of axes
 _STALE = 0.05  # a change in `slope_drivers` that calls for new slopes
 
 
@@ -45,7 +44,7 @@ def fit_tile(setup: Setup, stack: Stack) -> dict[str, np.ndarray]:
         stack = stack._replace(coupling=Coupling(*(part[~cut] for part in stack.coupling)))
         fit = _fit(setup, stack)
 
-    rows, windows = stack.measured.shape[1], _windows(stack)
+    rows, windows = stack.measured.shape[1], group_tiles(stack.position, stack.coupling)
     information, prior = (part.mT @ part for part in np.split(np.nan_to_num(fit.blocks), [rows], axis=1))
     parts = (marginals(information[at], prior[at], stack.coupling.among(at)) for at, _ in windows)
     covariance, kernel = blend(windows, parts, len(fit.x))
@@ -66,24 +65,8 @@ def fit_tile(setup: Setup, stack: Stack) -> dict[str, np.ndarray]:
     }
 
 
-def group_tiles(stack: Stack, size: int | None, overlap: int) -> list[Tile]:
-    """Tiles within each group of tied pixels. With no `size`, they are as large as exact errors can afford."""
-    tiles = []
-    for members in stack.coupling.groups(len(stack.start)):
-        position = stack.position[members]
-        side = size or _WINDOW[int(np.count_nonzero(np.ptp(position, axis=0)))]
-        tiles += [Tile(members[tile.members], tile.weight) for tile in cut_tiles(position, side, overlap)]
-    return tiles
-
-
-def _windows(stack: Stack) -> list[Tile]:
-    return group_tiles(stack, None, 1)
-
-
 def targets_of(stack: Stack, prior_sigma: np.ndarray) -> Targets:
-    windows, present = _windows(stack), np.isfinite(stack.measured)
-    shares = (prior_shares(stack.coupling.among(at), at.size, prior_sigma) for at, _ in windows)
-    share = blend(windows, shares, len(present))
+    present, share = np.isfinite(stack.measured), windowed_shares(stack.position, stack.coupling, prior_sigma)
     return Targets(np.where(present, stack.measured, 0), np.where(present, 1 / stack.sigma, 0), share)
 
 

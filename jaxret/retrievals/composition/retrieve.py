@@ -10,12 +10,12 @@ import xarray as xr
 from jaxret.batch import Execution, map_observations, map_tasks
 from jaxret.errors import InputError
 from jaxret.inverse import LeastSquares, Scipy
-from jaxret.inverse.tiles import blend, cut_tiles
+from jaxret.inverse.tiles import blend, cut_tiles, group_tiles
 from jaxret.io.aeronet import AeronetSources
 from jaxret.io.pixels import RADIANCES
 from jaxret.io.sources import Sources
 from jaxret.particles.components import SALTS, Material
-from jaxret.retrievals.composition.fit import Setup, fit_tile, group_tiles
+from jaxret.retrievals.composition.fit import Setup, fit_tile
 from jaxret.retrievals.composition.flags import Flag
 from jaxret.retrievals.composition.jacobian import OpticsStep, SignalStep, cheapened
 from jaxret.retrievals.composition.library import choose_materials
@@ -65,7 +65,7 @@ def composition(
     if isinstance(optimiser, Scipy) and largest * priors.x.size > MOST_DENSE_UNKNOWNS:
         raise InputError(f"the Scipy optimiser is dense, and cannot fit {largest} tied pixels; set single_pixel")
     if largest > 1:
-        tiles = group_tiles(stack, chosen.tile_size, chosen.tile_overlap)
+        tiles = group_tiles(stack.position, stack.coupling, chosen.tile_size, chosen.tile_overlap)
     else:
         tiles = cut_tiles(np.arange(len(stack.start))[:, None], _UNTIED_PIXELS_A_TILE, 0)
     setup = Setup(terms, optimiser, chosen.max_iterations, chosen.max_residual)

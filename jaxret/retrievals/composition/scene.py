@@ -9,6 +9,7 @@ import xarray as xr
 from jaxret.atmosphere import rayleigh_optical_depth
 from jaxret.errors import InputError
 from jaxret.inverse.neighbours import Coupling, couple_neighbours
+from jaxret.inverse.tiles import windowed_shares
 from jaxret.io.pixels import RADIANCES, scattering_cosine
 from jaxret.particles import Kernels, load_kernels
 from jaxret.particles.components import Material
@@ -139,12 +140,11 @@ def make_stack(pixels: xr.Dataset, settings: Settings, transfer: Transfer, prior
     days = (pixels.time - pixels.time.min()).values / np.timedelta64(1, "D")
     position = np.stack([pixels.ix.values, pixels.iy.values, days], axis=1)
     step_sigma = priors.step_sigma * (np.inf if settings.single_pixel else 1)
-    return Stack(
-        known, measured, sigma, scale, _first_guess(pixels, priors), position, _ties(pixels, position, step_sigma)
-    )
+    coupling = _ties(pixels, position, step_sigma, priors.sigma)
+    return Stack(known, measured, sigma, scale, _first_guess(pixels, priors), position, coupling)
 
 
-def _ties(pixels: xr.Dataset, position: np.ndarray, step_sigma: np.ndarray) -> Coupling:
+def _ties(pixels: xr.Dataset, position: np.ndarray, step_sigma: np.ndarray, prior_sigma: np.ndarray) -> Coupling:
     """In space within one input; in time wherever a cell keeps its place, also from one input to the next."""
     never = np.full_like(step_sigma[0], np.inf)
     cells = np.column_stack([position, pixels.source.values])
@@ -155,6 +155,9 @@ def _ties(pixels: xr.Dataset, position: np.ndarray, step_sigma: np.ndarray) -> C
     in_time = couple_neighbours(
         np.column_stack([position, place]), np.stack([never, never, step_sigma[2], never, never])
     )
+    # Pixels that move as one share a single change from day to day, as they share a single prior.
+    share = windowed_shares(position, in_space, prior_sigma)
+    in_time = in_time._replace(weight=in_time.weight * np.sqrt((share[in_time.first] + share[in_time.second]) / 2))
     return Coupling(*map(np.concatenate, zip(in_space, in_time, strict=True)))
 
 

@@ -153,4 +153,5 @@ def _true_x(scene: xr.Dataset, priors: Priors, pixels: int) -> np.ndarray:
     if any(np.any(values[name] > 1 + 1e-9) for name in SHARES if name in values):
         raise InputError("the scene's fractions must not exceed 1, alone or together in a mode")
     values |= {name: values[name] / np.maximum(1 - values[name], _TINY) for name in SHARES if name in values}
-    return np.hstack([np.log(np.maximum(values[name], _TINY)) / named[name].scale for name in priors.unknowns.slices])
+    values |= {name: np.log(np.maximum(values[name], _TINY)) for name, each in named.items() if each.log}
+    return np.hstack([values[name] / named[name].scale for name in priors.unknowns.slices])

@@ -13,7 +13,7 @@ from jaxret.inverse import Smoothness, Unknown, Unknowns
 from jaxret.particles import AERONET_RADII_UM, Kernels
 from jaxret.retrievals.composition.model import SURFACE_INPUTS, Inputs, Transfer
 from jaxret.settings.composition import COARSE, FINE, Settings
-from jaxret.settings.constraints import BOUNDS, SHARES, SPECTRAL, Constraint, with_changes
+from jaxret.settings.constraints import BOUNDS, LINEAR, SHARES, SPECTRAL, Constraint, with_changes
 from jaxret.settings.values import Spectrum
 
 # Ten fine and fifteen coarse bins, as in Li et al. (2019); the modes share the three from 0.33 to 0.58 um.
@@ -46,7 +46,10 @@ def make_priors(settings: Settings, transfer: Transfer, kernels: Kernels, wavele
     values = {name: _prior(name, constraint, wavelength_nm) for name, constraint in constraints.items()}
     free = {name: constraint for name, constraint in sorted(constraints.items()) if not constraint.fixed}
     unknowns = Unknowns(
-        {name: Unknown(values[name], *_bounds(name, values[name]), True, free[name].sigma) for name in free}
+        {
+            name: Unknown(values[name], *_bounds(name, values[name]), name not in LINEAR, free[name].sigma)
+            for name in free
+        }
     )
     spectral = np.cumsum(np.maximum(np.diff(np.log(wavelength_nm), prepend=0), _CLOSEST_BANDS))
     smooth = tuple(
