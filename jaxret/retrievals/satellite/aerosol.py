@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxret.io.aeronet import Aeronet
+from jaxret.retrievals.absorption.particles import MODE_COLUMNS
 from jaxret.retrievals.collocation import spectrum_at
 from jaxret.settings.satellite import Settings
 
@@ -34,7 +35,6 @@ BUILT_IN = {
     "urban": Particles(1.42, 0.70, 0.16, 0.42, 0.30, 3.0, 0.70),
     "mixed": Particles(1.48, 0.30, 0.15, 0.45, 0.70, 2.5, 0.68),
 }
-MODE_COLUMNS = list(Particles._fields[1:])
 
 
 def season_of(time: np.ndarray) -> np.ndarray:
@@ -80,7 +80,7 @@ def with_shape(rows: pd.DataFrame) -> pd.DataFrame:
 def with_particles(rows: pd.DataFrame, sites: Sequence[Aeronet]) -> pd.DataFrame:
     """Size and real index from the site's season, else from its whole record, else the type's built-in ones."""
     built_in = pd.DataFrame(BUILT_IN.values(), index=list(BUILT_IN)).reindex(rows["aerosol_type"])
-    modes, real_index = built_in[MODE_COLUMNS].to_numpy(copy=True), built_in["real_index"].to_numpy(copy=True)
+    modes, real_index = built_in[list(MODE_COLUMNS)].to_numpy(copy=True), built_in["real_index"].to_numpy(copy=True)
     source = np.full(len(rows), int(ParticleSource.BUILT_IN))
     sites = [record for record in sites if record.inversions is not None]
     bins = np.zeros((len(rows), len(BIN_COLUMNS) if sites else 0))

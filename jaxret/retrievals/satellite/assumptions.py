@@ -8,6 +8,7 @@ import pandas as pd
 from jaxret.atmosphere import standard_pressure_hpa
 from jaxret.io.aeronet import Aeronet
 from jaxret.io.satellite.modis import BANDS_NM as MODIS_BANDS_NM
+from jaxret.retrievals.absorption.particles import DUST_COARSE_SHARE, MODE_COLUMNS
 from jaxret.retrievals.absorption.rows import depth_per_du, impossible
 from jaxret.settings.satellite import Settings
 
@@ -18,9 +19,8 @@ from .sites import with_site_column
 
 OZONE_DU = 275.0
 _ALL_GASES = (0.004, 0.034)  # optical depth in the two MODIS bands, ozone included (as Kayetha et al. 2022)
-_DUST_COARSE_SHARE = 0.85  # by volume
 _INPUTS = (
-    *("reflectance", "wavelength_nm", "sza_deg", "vza_deg", "raa_deg", "aod", "real_index", *aerosol.MODE_COLUMNS),
+    *("reflectance", "wavelength_nm", "sza_deg", "vza_deg", "raa_deg", "aod", "real_index", *MODE_COLUMNS),
     *("sphere_fraction", "coarse_spheroids", "pressure_hpa", "albedo"),
     *("layer_height_km", "layer_width_km", "scale_height_km", "ozone_optical_depth", "no2_optical_depth"),
 )
@@ -50,7 +50,7 @@ def model_rows(rows: pd.DataFrame) -> dict[str, np.ndarray]:
     inputs["dvdlnr"] = rows.reindex(columns=aerosol.BIN_COLUMNS).fillna(0).to_numpy(float)
     binned, exponential = inputs["dvdlnr"].any(axis=1), ~np.isnan(inputs["scale_height_km"])
     unused = aerosol.BUILT_IN["mixed"]._replace(fine_volume=0, coarse_volume=0)._asdict()
-    for name in aerosol.MODE_COLUMNS:
+    for name in MODE_COLUMNS:
         inputs[name] = np.where(binned, unused[name], inputs[name])
     for name in "layer_height_km", "layer_width_km":
         inputs[name] = np.where(exponential, 1.0, inputs[name])
@@ -67,7 +67,7 @@ def _impossible(rows: pd.DataFrame) -> np.ndarray:
 
 def _matchups(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     kind = rows["aerosol_type"] if settings.aerosol_type is None else pd.Series(settings.aerosol_type, rows.index)
-    coarse = rows["coarse_volume"] >= _DUST_COARSE_SHARE * (rows["fine_volume"] + rows["coarse_volume"])
+    coarse = rows["coarse_volume"] >= DUST_COARSE_SHARE * (rows["fine_volume"] + rows["coarse_volume"])
     shapes = aerosol.with_shape(rows.assign(aerosol_type=kind.mask((kind == "") & coarse, "dust")))
     return shapes.assign(
         aerosol_type=kind,

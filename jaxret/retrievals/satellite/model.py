@@ -1,25 +1,26 @@
 """The forward model of one pixel at one wavelength, and its inverse. Pure JAX."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
 from jaxret.atmosphere import Exponential, Gaussian, build_layers
+from jaxret.atmosphere.profiles import Profile
 from jaxret.inverse.roots import RootFinder
 from jaxret.particles import AERONET_RADII_UM, Binned, Kernels, Lognormal, Optics, bulk_optics
-from jaxret.retrievals.absorption.particles import Row
+from jaxret.retrievals.absorption.particles import Row, particle_size
 from jaxret.retrievals.absorption.solve import Absorption, differentiable_k
-from jaxret.rt import DiscreteOrdinates, Lambertian, Layers, Solver
+from jaxret.rt import DiscreteOrdinates, Lambertian, Solver
 
 DEFAULT_SOLVER = DiscreteOrdinates(streams=8, stokes=3, pseudo_spherical=True, modes=4)
 LAYERS = 5
 MAX_K = 0.056
 
-_FINE_BINS = AERONET_RADII_UM < 0.6
+_MODE_OF_BIN = (AERONET_RADII_UM > 0.6).astype(np.int32)
 _DROPLETS = Lognormal(volume=1.0, radius_um=8.0, sigma=0.3)
 
 
@@ -52,22 +53,14 @@ def invert(
 
 
 def particles(kernels: Kernels, row: Row, k: Array) -> Optics:
-    """The row's aerosol. `coarse_spheroids` = 1 leaves `sphere_fraction` to the fine mode alone."""
-
-    def optics(tables: Kernels, fine: ArrayLike, coarse: ArrayLike, real_index: Array) -> Optics:
-        return bulk_optics(tables, _size(row, fine, coarse), row["wavelength_nm"], real_index, k)
-
-    if kernels.spheroid is None or kernels.sphere is None:
-        return optics(kernels, 1.0, 1.0, row["real_index"]).with_extinction(row["aod"])
+    """The row's aerosol, good near its scattering angle. `coarse_spheroids` = 1 leaves spheres to the fine mode."""
     fine = row.get("sphere_fraction", 1.0)
-    coarse = fine * (1 - row.get("coarse_spheroids", 0.0))
-    # Spheres need not lie within the spheroids' table.
-    index = jnp.where(
-        kernels.covers(row["real_index"], k, 0) | (coarse < 1), row["real_index"], sum(kernels.n_range) / 2
-    )
-    spheres = optics(Kernels(kernels.sphere, None), fine, coarse, row["real_index"])
-    spheroids = optics(Kernels(None, kernels.spheroid), 1 - fine, 1 - coarse, index)
-    return (spheres + spheroids).with_extinction(row["aod"])
+    spheres = jnp.array([fine, fine * (1 - row.get("coarse_spheroids", 0.0))])
+    sun, view, azimuth = (jnp.radians(row[name]) for name in ("sza_deg", "vza_deg", "raa_deg"))
+    cosine = jnp.sin(sun) * jnp.sin(view) * jnp.cos(azimuth) - jnp.cos(sun) * jnp.cos(view)
+    angle_deg = jnp.degrees(jnp.arccos(jnp.clip(jax.lax.stop_gradient(cosine), -1, 1)))
+    optics = bulk_optics(kernels, _size(row), row["wavelength_nm"], row["real_index"], k, spheres, angle_deg)
+    return optics.with_extinction(row["aod"])
 
 
 def cloud(kernels: Kernels, dtype: np.dtype) -> Optics:
@@ -78,46 +71,62 @@ def cloud(kernels: Kernels, dtype: np.dtype) -> Optics:
 
 def reflectance(optics: Optics, row: Row, solver: Solver, count: int) -> Array:
     """The reflectance of a column with these particles, in `count` layers."""
-    layers = _layers(optics, row, count)
+    gases = row.get("ozone_optical_depth", 0.0), row.get("no2_optical_depth", 0.0)
+    layers = build_layers(row["wavelength_nm"], optics, _profile(row), row["pressure_hpa"], *gases, count=count)
     view = (jnp.reshape(row[name], 1) for name in ("vza_deg", "raa_deg"))
     radiance = solver.radiance(layers, Lambertian(row["albedo"]), row["sza_deg"], *view, at="top")
     return np.pi * radiance[0, 0] / jnp.cos(jnp.radians(row["sza_deg"]))
 
 
-def _layers(optics: Optics, row: Row, count: int) -> Layers:
-    """A row with both profiles is exponential if its scale height is above 0, so one program serves every type."""
-
-    def build(profile: Gaussian | Exponential) -> Layers:
-        gases = row.get("ozone_optical_depth", 0.0), row.get("no2_optical_depth", 0.0)
-        return build_layers(row["wavelength_nm"], optics, profile, row["pressure_hpa"], *gases, count=count)
-
+def _profile(row: Row) -> Profile:
     if "layer_height_km" not in row:
-        return build(Exponential(row["scale_height_km"]))
-    lofted = build(Gaussian(row["layer_height_km"], row["layer_width_km"]))
+        return Exponential(row["scale_height_km"])
+    lofted = Gaussian(row["layer_height_km"], row["layer_width_km"])
     if "scale_height_km" not in row:
         return lofted
     chosen = row["scale_height_km"] > 0
-    grounded = build(Exponential(jnp.where(chosen, row["scale_height_km"], 1)))
-    return jax.tree.map(lambda a, b: jnp.where(chosen, a, b), grounded, lofted)
+    return _Either(chosen, Exponential(jnp.where(chosen, row["scale_height_km"], 1)), lofted)
 
 
-class _Sum(NamedTuple):
-    parts: tuple[Lognormal | Binned, ...]
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class _Either:
+    """One of two profiles, chosen at run time, so that one compiled program serves every aerosol type."""
+
+    use_first: Array
+    first: Profile
+    second: Profile
+    peaks_at_ground: ClassVar[bool] = False
+
+    def above(self, height_km: Array) -> Array:
+        return jnp.where(self.use_first, self.first.above(height_km), self.second.above(height_km))
+
+    def height_under(self, share: np.ndarray) -> Array:
+        return jnp.where(self.use_first, self.first.height_under(share), self.second.height_under(share))
+
+    def density(self, height_km: Array) -> Array:
+        return jnp.where(self.use_first, self.first.density(height_km), self.second.density(height_km))
+
+
+class _Size(NamedTuple):
+    """Two modes, or bins, or their sum: a run gives both, one of them empty, so that one program serves every row."""
+
+    modes: Lognormal | None
+    bins: Binned | None
 
     def excess(self, log_radius: Array) -> Array:
-        return jnp.sum(jnp.stack([part.excess(log_radius) for part in self.parts]), axis=0)
+        return jnp.sum(jnp.stack([part.excess(log_radius) for part in self if part is not None]), axis=0)
+
+    def scaled(self, shares: Array) -> "_Size":
+        """These shares of the fine and of the coarse particles."""
+        return _Size(self.modes and self.modes.scaled(shares), self.bins and self.bins.scaled(shares[_MODE_OF_BIN]))
 
 
-def _size(row: Row, fine: ArrayLike, coarse: ArrayLike) -> _Sum:
-    """These shares of the row's fine and coarse particles."""
-    scale, parts = row.get("radius_scale", 1.0), []
+def _size(row: Row) -> _Size:
+    scale, modes, bins = row.get("radius_scale", 1.0), None, None
     if "fine_volume" in row:
-        volume, radius_um, sigma = (
-            jnp.stack([row[f"fine_{part}"], row[f"coarse_{part}"]]) for part in ("volume", "radius_um", "sigma")
-        )
-        parts.append(Lognormal(volume * jnp.array([fine, coarse], volume.dtype), radius_um * scale, sigma))
+        modes = particle_size({name: value for name, value in row.items() if name != "dvdlnr"})
+        modes = replace(modes, radius_um=modes.radius_um * scale)
     if "dvdlnr" in row:
-        dvdlnr = jnp.asarray(row["dvdlnr"])
-        radius_um = AERONET_RADII_UM.astype(dvdlnr.dtype) * scale
-        parts.append(Binned(dvdlnr * jnp.where(_FINE_BINS, fine, coarse), radius_um))
-    return _Sum(tuple(parts))
+        bins = Binned(row["dvdlnr"], jnp.multiply(AERONET_RADII_UM, scale))
+    return _Size(modes, bins)

@@ -9,18 +9,29 @@ import numpy as np
 from jax import Array
 
 from jaxret.inverse.roots import RootFinder, RootStatus
-from jaxret.particles import Kernels
+from jaxret.particles import Kernels, Optics
 from jaxret.retrievals.absorption.particles import Row
 from jaxret.retrievals.absorption.solve import Solution, solve_for_k, to_k, to_u
 from jaxret.rt import DiscreteOrdinates, Solver
 
-from .model import forward, particles, reflectance
+from .model import LAYERS, particles, reflectance
 
 _NODES = np.linspace(0, 1, 4)
 _STEPS = np.linspace(0, 1, 49)
 # The cubic through the nodes, at the steps.
 _CUBIC = np.vander(_STEPS, len(_NODES)) @ np.linalg.inv(np.vander(_NODES))
 _CHEAP_STREAMS, _CHEAP_MODES, _CHEAP_LAYERS = 6, 3, 3
+# A last step of 0.04 in u is at most 0.01 in SSA, and leaves about 2e-4. The cheap model starts most rows nearer.
+_TOLERANCE = 0.04
+_NOT_DIFFERENTIATED = ("wavelength_nm", "sza_deg", "vza_deg", "raa_deg", "dvdlnr", "coarse_spheroids")
+
+
+class Tables(NamedTuple):
+    """What all rows share."""
+
+    kernels: Kernels
+    ssa_kernels: Kernels  # the same without the phase matrix, which is most of a look-up's cost
+    cloud: Optics
 
 
 class Scan(NamedTuple):
@@ -51,29 +62,30 @@ class RowSolver:
     optimiser: RootFinder | None
     max_k: float
 
-    def __call__(self, kernels: Kernels, row: Row) -> Solution:
-        def model(kernels: Kernels, row: Row, k: Array) -> Array:
-            return forward(kernels, row, k, self.solver)
+    def __call__(self, tables: Tables, row: Row) -> Solution:
+        fixed = {name: row[name] for name in _NOT_DIFFERENTIATED}
 
-        scan, measured = self._scan(kernels, row), jnp.log(row["reflectance"])
+        def model(kernels: Kernels, varied: Row, k: Array) -> Array:
+            whole = {**fixed, **varied}
+            optics = particles(kernels, whole, k) + tables.cloud * whole["cloud_optical_depth"]
+            return reflectance(optics, whole, self.solver, LAYERS)
+
+        scan, measured = self._scan(tables.kernels, row), jnp.log(row["reflectance"])
         solution = solve_for_k(
             model,
-            kernels,
-            row,
+            tables.kernels,
+            {name: value for name, value in row.items() if name not in fixed},
             measured="reflectance",
             k_max=self.max_k,
             start_k=to_k(scan.root(measured)),
+            tolerance=_TOLERANCE,
             optimiser=self.optimiser,
-            particles=particles,
+            particles=lambda _, varied, k: particles(tables.ssa_kernels, {**fixed, **varied}, k),
         )
         # The cheap model's bias drops out if it is compared with itself at the solution.
         level = jnp.where(solution.status == RootStatus.FOUND, jnp.interp(to_u(solution.k), *scan), measured)
         status = jnp.where(scan.crossings(level) > 1, jnp.int32(RootStatus.SEVERAL), solution.status)
-        ssa_slopes, k_slopes = (
-            {name: slope for name, slope in slopes.items() if name != "dvdlnr"}
-            for slopes in (solution.ssa_sensitivity, solution.k_sensitivity)
-        )
-        return solution._replace(status=status, ssa_sensitivity=ssa_slopes, k_sensitivity=k_slopes)
+        return solution._replace(status=status)
 
     def _scan(self, kernels: Kernels, row: Row) -> Scan:
         solver = self.solver

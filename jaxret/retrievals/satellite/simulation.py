@@ -43,7 +43,7 @@ def simulate(
     given["reflectance"] = xr.ones_like(given["imag_index"])
     rows = complete(gather(given, sites, chosen)[0], sites, chosen)
     values = np.full((2, len(rows)), np.nan)
-    for kernels, group in by_shape(rows, solver, chosen):
+    for _, kernels, group in by_shape(rows, solver, chosen):
         inputs = model_rows(group) | {"imag_index": given["imag_index"].values[group.index]}
         del inputs["cloud_optical_depth"]
         values[:, group.index] = map_observations(_Simulator(solver), kernels, inputs, chunk=CHUNK, execution=execution)

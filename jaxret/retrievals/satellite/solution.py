@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
@@ -10,20 +12,21 @@ from jaxret.errors import InputError
 from jaxret.inverse.roots import RootFinder, RootStatus
 from jaxret.particles import Kernels, load_kernels
 from jaxret.retrievals.absorption.budget import error_budget, total_error
+from jaxret.retrievals.absorption.particles import MODE_COLUMNS
 from jaxret.retrievals.absorption.solve import Solution
 from jaxret.rt import DiscreteOrdinates, Solver
 from jaxret.settings.satellite import Settings
 
-from .aerosol import MODE_COLUMNS
 from .assumptions import model_rows
 from .errors import SOURCES, calibration_error, error_sources
 from .flags import Flag, raise_flag
-from .search import RowSolver
+from .model import cloud
+from .search import RowSolver, Tables
 
-CHUNK = 4
+CHUNK = 8
 INPUTS = (
     *("reflectance", "aod", "albedo", "pressure_hpa", "real_index", "sphere_fraction", *MODE_COLUMNS, "radius_scale"),
-    *("layer_height_km", "layer_width_km", "scale_height_km", "sza_deg", "vza_deg", "raa_deg"),
+    *("layer_height_km", "layer_width_km", "scale_height_km"),
     *("ozone_optical_depth", "ozone_du", "no2_optical_depth", "no2_du", "cloud_optical_depth"),
 )
 RETRIEVED = ("k", "k_uncertainty", "ssa", "ssa_uncertainty", "aaod", "aaod_uncertainty")
@@ -46,7 +49,7 @@ def default_solver(settings: Settings) -> Solver:
     return DiscreteOrdinates(settings.streams, settings.stokes, not settings.plane_parallel, modes)
 
 
-def by_shape(rows: pd.DataFrame, solver: Solver, settings: Settings) -> Iterator[tuple[Kernels, pd.DataFrame]]:
+def by_shape(rows: pd.DataFrame, solver: Solver, settings: Settings) -> Iterator[tuple[str, Kernels, pd.DataFrame]]:
     """Each kernel table in use, with its good rows. Flags those whose index it does not hold."""
     good = rows[rows["flag"] == Flag.GOOD]
     spheroids = good.loc[(good["sphere_fraction"] < 1) | (good["coarse_spheroids"] > 0), "shape"]
@@ -60,7 +63,7 @@ def by_shape(rows: pd.DataFrame, solver: Solver, settings: Settings) -> Iterator
         covered = np.asarray(kernels.covers(group["real_index"].to_numpy(), np.zeros(len(group)), fraction))
         raise_flag(rows, rows.index.isin(group.index[~covered]), Flag.INDEX_OUTSIDE_TABLE)
         if covered.any():
-            yield kernels, group[covered]
+            yield str(shape), kernels, group[covered]
 
 
 def solve(
@@ -69,8 +72,10 @@ def solve(
     """The rows with what was retrieved, which is NaN wherever there is a flag."""
     rows, parts = rows.copy(), []
     function = RowSolver(solver, optimiser, settings.max_k)
-    for kernels, group in by_shape(rows, solver, settings):
-        solution = map_observations(function, kernels, model_rows(group), chunk=CHUNK, execution=execution)
+    for shape, kernels, group in by_shape(rows, solver, settings):
+        droplets = jax.jit(cloud, static_argnums=1)(Kernels(kernels.sphere, None), jnp.result_type(float))
+        tables = Tables(kernels, load_kernels(shape, settings.absorption, moments=1), droplets)
+        solution = map_observations(function, tables, model_rows(group), chunk=CHUNK, execution=execution)
         retrieved = _retrieved(solution, group, settings)
         if kernels.spheroid is None:
             retrieved["sensitivity_sphere_fraction"] = np.nan

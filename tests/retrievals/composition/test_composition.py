@@ -1,0 +1,138 @@
+"""Fits of simulated POLDER pixels. All have the demo's shapes and settings, so the solver is compiled once."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import jaxret
+from jaxret.figures.composition import figures
+from jaxret.io import read_sdata
+from jaxret.retrievals.composition import Flag, simulate, summary
+from jaxret.retrievals.composition.demo import SETTINGS, polder_scene
+from jaxret.retrievals.composition.jacobian import chain
+from jaxret.retrievals.composition.simulation import _posed, _true_x
+from jaxret.settings.composition import COARSE, COMPONENTS, FINE, Settings
+
+NOISE = {"radiance_error": 0.02, "polarisation_error": 0.003}
+NO_NOISE = {"radiance_error": 1e-4, "polarisation_error": 2e-5, "single_pixel": True}
+
+
+def fractions(scene):
+    salts = {names[-2]: 1 - sum(scene[name] for name in names if name != names[-2]) for names in (FINE, COARSE)}
+    return scene.assign(salts)[list(COMPONENTS)].to_dataarray("component").T
+
+
+@pytest.fixture(scope="module")
+def varied():
+    """Four mixtures, each with plenty of both modes."""
+    random = np.random.default_rng(2)
+    ranges = {
+        "BC": (0.01, 0.06),
+        "BrC": (0.02, 0.2),
+        "FNAI": (0.05, 0.4),
+        "FAWC": (0.05, 0.3),
+        "CAI": (0.003, 0.03),
+        "CNAI": (0.2, 0.55),
+        "CAWC": (0.05, 0.35),
+    }
+    mixtures = {name: ("obs", random.permutation(np.linspace(*span, 4))) for name, span in ranges.items()}
+    return polder_scene(4, 1, 1).assign(**mixtures, fine_volume=0.12, coarse_volume=0.4)
+
+
+@pytest.mark.parametrize("mixing", ["maxwell-garnett", "volume-weighted"])
+def test_closure_as_in_li_et_al(varied, mixing):
+    # Their Table 2: without noise, correlations of 0.99 to 1.00 and RMS errors of 0.00 to 0.03.
+    result = jaxret.composition(simulate(varied, mixing=mixing, **SETTINGS), mixing=mixing, **NO_NOISE, **SETTINGS)
+    truth = fractions(varied)
+    assert (result.flag == 0).all()
+    assert xr.corr(result.volume_fraction, truth, "obs").min() > 0.99
+    assert np.sqrt(((result.volume_fraction - truth) ** 2).mean("obs")).max() < 0.03
+    np.testing.assert_allclose(result.volume_fraction.sum("component"), 2)
+
+
+def test_a_wrong_index_of_black_carbon_costs_less_than_half(varied):
+    # Li et al. (2019), section 2.3.3: simulate with 1.95 + 0.79i, and retrieve with 1.75 + 0.63i.
+    result = jaxret.composition(simulate(varied, **SETTINGS), indices="BC=1.75+0.63i", single_pixel=True, **SETTINGS)
+    ratio = result.volume_fraction.sel(component="BC") / varied.BC
+    assert (result.aod.sel(wavelength=443) > 0.4).all()
+    assert abs(ratio - 1).max() < 0.5
+    assert ratio.mean() > 1  # it takes more of a weaker absorber
+    assert "BC=1.75+0.63i" in result.attrs["index_tables"]
+
+
+def test_the_cheap_jacobian_is_near_that_of_the_exact_model():
+    scene = polder_scene(1, 1, 1)
+    _, terms, stack = _posed(simulate(scene, **SETTINGS), Settings(**SETTINGS), None, None)
+    x = _true_x(scene, terms.priors, 1)
+    optics = terms.linearised(x, stack.known)
+    present = np.isfinite(stack.measured[0])
+    cheap = (chain(terms.radiance_slopes(optics), optics)[0] / stack.sigma.T)[present]
+    columns = {name: place.start + (place.stop - place.start) // 2 for name, place in terms.priors.unknowns.slices.items()}
+    shifted = np.vstack([x, x + 1e-5 * np.eye(x.size)[list(columns.values())]])
+    known = {name: rows.repeat(len(shifted), axis=0) for name, rows in stack.known.items()}
+    signals = (terms.run(terms.signal, None, terms.linearised(shifted, known).bands) / stack.sigma)[:, present]
+    exact = (signals[1:] - signals[0]) / 1e-5
+    error = np.linalg.norm(cheap[:, list(columns.values())].T - exact, axis=1) / np.linalg.norm(exact, axis=1)
+    assert np.median(error) < 0.1
+    assert error.max() < 0.3, dict(zip(columns, error, strict=True))
+
+
+@pytest.fixture(scope="module")
+def noisy():
+    return simulate(polder_scene(), seed=1, **NOISE, **SETTINGS)
+
+
+@pytest.fixture(scope="module")
+def together(noisy):
+    return jaxret.composition(noisy, **NOISE, **SETTINGS)
+
+
+def test_pixels_together_beat_pixels_alone_within_honest_errors(noisy, together):
+    alone = jaxret.composition(noisy, single_pixel=True, **NOISE, **SETTINGS)
+    truth = simulate(polder_scene().assign(aod=0.0), **SETTINGS).aod
+    error, error_alone = (np.sqrt(((result.aod - truth) ** 2).mean()) for result in (together, alone))
+    assert error < error_alone
+    assert (together.aod_uncertainty < alone.aod_uncertainty).all()
+    assert 0.25 < np.sqrt((((together.aod - truth) / together.aod_uncertainty) ** 2).mean()) < 2.5
+    assert 0.7 < together.chi_square.mean() < 1.2
+
+
+def test_degrees_of_freedom_tell_what_the_data_determine(together):
+    smoke, dust = (together.degrees_of_freedom.isel(obs=obs).to_series() for obs in (0, -1))
+    assert smoke.BC > 0.9 > 0.5 > smoke.CNAI
+    assert dust.CAI > 0.8
+
+
+def test_unflagged_cloud_does_not_pull_its_neighbours(noisy):
+    pixels = noisy.isel(obs=[0, 1, 2])
+    broken = pixels.reflectance.where((pixels.obs != 1) | (pixels.view % 2 == 0), 0.8)
+    result = jaxret.composition(
+        pixels.assign(reflectance=broken, clear=("obs", [True, True, False])), max_iterations=12, **SETTINGS
+    )
+    assert list(result.flag.values) == [Flag.GOOD, Flag.POOR_FIT, Flag.CLOUD]
+    assert result.aod[2].isnull().all()
+    np.testing.assert_allclose(result.aod[0], jaxret.composition(pixels.isel(obs=[0]), **SETTINGS).aod[0])
+
+
+def test_the_result_is_complete(together, assert_cf_compliant, tmp_path):
+    assert_cf_compliant(together)
+    assert json.loads(together.attrs["settings"])["mixing"] == "maxwell-garnett"
+    assert np.isfinite(together.drop_dims("view").drop_vars(["relative_humidity", "relative_humidity_uncertainty"]).to_dataarray()).all()
+    np.testing.assert_allclose(together.volume_concentration.sum("component"), together.mode_volume.sum("mode"))
+    assert "8 of 8 good" in summary(together)
+    assert set(figures(together)) == {"maps", "series", "fit"}
+    jaxret.io.write_result(together, tmp_path / "result.csv")
+    assert len(pd.read_csv(tmp_path / "result.csv")) == 8 * 6
+
+
+def test_radiances_from_sasktran2_are_retrieved(shared_data):
+    days = [0, 9, 18, 27]
+    truth = pd.read_csv(shared_data / "truth/polder_truth.csv").iloc[days]
+    pixels = read_sdata(shared_data / "truth/polder.sdat").isel(obs=days)
+    result = jaxret.composition(pixels, layer_width_km=0.75, single_pixel=True, **SETTINGS).sel(wavelength=565)
+    assert result.residual.max() < 0.005
+    for name in "aod", "ssa":
+        assert (abs(result[name] - truth[f"{name}_565"].values) < result[f"{name}_uncertainty"]).all()

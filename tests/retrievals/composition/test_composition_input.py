@@ -1,0 +1,107 @@
+"""Settings, index tables and screening. Nothing here runs the radiative transfer."""
+
+import numpy as np
+import pytest
+
+import jaxret
+from jaxret.errors import InputError, InputWarning
+from jaxret.io import write_sdata
+from jaxret.retrievals.composition import Flag, summary
+from jaxret.retrievals.composition.demo import polder_scene
+from jaxret.retrievals.composition.library import choose_materials, index_inputs
+from jaxret.retrievals.composition.reading import read_pixels
+from jaxret.retrievals.composition.scene import _ties, choose_transfer
+from jaxret.settings.composition import Settings, resolve
+from jaxret.settings.constraints import with_changes
+
+
+@pytest.fixture
+def pixels():
+    scene = polder_scene(3, 1, 2)
+    return scene.assign(reflectance=0.2 * scene.reflectance, reflectance_q=0 * scene.reflectance_q).drop_vars("reflectance_u")
+
+
+def test_options_override_the_settings_file(tmp_path):
+    (tmp_path / "soot.csv").write_text("wavelength_nm,real_index,imag_index\n900,1.9,0.6\n400,1.8,0.7\n")
+    (tmp_path / "run.toml").write_text(
+        'mixing = "volume-weighted"\nlayer-width-km = 0.5\n[indices]\nBC = "soot.csv"\n'
+        "[constraints.BC]\nsigma = 0.5\nspace = inf\n"
+    )
+    settings = resolve(settings_file=tmp_path / "run.toml", layer_width_km="1.0", constraints="BC.prior=0.03")
+    assert (settings.mixing, settings.layer_width_km) == ("volume-weighted", 1.0)
+    soot = with_changes(settings.constraints)["BC"]
+    assert (soot.prior, soot.sigma, soot.space) == (0.03, 0.5, np.inf)
+    library = choose_materials(settings)
+    assert library["BC"].name == "soot.csv"
+    assert library["BC"].at(650) == pytest.approx(1.85 + 0.65j)
+    with pytest.warns(InputWarning, match="soot.csv do not span"):
+        index_inputs(library, np.array([443.0, 1020.0]))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("mixing = ", "cannot be read as TOML"),
+        ("colour = 1", "no setting colour"),
+        ("[constraints.soot]\nsigma = 1", "soot is not one of the unknowns"),
+        ("[constraints.BC]\nprior = 3", "BC.prior must be between"),
+        ("[constraints.BC]\nsigma = 0", "BC.sigma must be between"),
+        ("tile_size = 4", "tile-overlap"),
+        ('indices = "BC=soot"', "'soot' is not a file"),
+        ('indices = "BC=1.9-0.7i"', "k from 0 to 5"),
+    ],
+)
+def test_bad_settings_are_refused(tmp_path, text, message):
+    (tmp_path / "run.toml").write_text(text)
+    with pytest.raises(InputError, match=message):
+        choose_materials(resolve(settings_file=tmp_path / "run.toml"))
+
+
+def test_each_impossible_pixel_is_flagged_in_its_place(pixels):
+    pixels["clear"] = "obs", [True, False, True, True, True, True]
+    pixels["sza_deg"] = "obs", [30, 30, 95, 85, np.nan, 30]
+    pixels["reflectance"] = pixels.reflectance.where(pixels.ix + pixels.time.dt.day != 8, -1)
+    pixels["reflectance_q"] = pixels.reflectance_q.where(pixels.reflectance > 0)
+    with pytest.warns(InputWarning, match="84 impossible values"):
+        flags = read_pixels(pixels, None, Settings()).flag.values
+    assert list(flags) == [Flag.GOOD, Flag.CLOUD, Flag.NIGHT, Flag.LOW_SUN, Flag.BAD_INPUT, Flag.TOO_FEW_RADIANCES]
+
+
+def test_a_wholly_cloudy_file_is_a_result(pixels, tmp_path, run_cli):
+    write_sdata(pixels.assign(clear=False), tmp_path / "cloudy.sdat")
+    done = run_cli("composition", tmp_path / "cloudy.sdat", "-o", tmp_path / "result.nc")
+    assert done.returncode == 0
+    result = jaxret.io.read_result(tmp_path / "result.nc")
+    assert result.volume_concentration.isnull().all()
+    assert "6 cloud" in summary(result)
+
+
+def test_total_optical_depth_becomes_aod(pixels):
+    screened = read_pixels(pixels.assign(total_optical_depth=0.5, gas_optical_depth=0.01), None, Settings())
+    assert screened.aod.sel(wavelength=443)[0] == pytest.approx(0.49 - 0.2359, abs=3e-4)  # Bodhaine et al. (1999)
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({}, ("land", "top", False)),
+        ({"land_fraction": 0.0, "observer_height_m": 7000.0}, ("sea", "aircraft", False)),
+        ({"land_fraction": 0.4}, ("coast", "top", False)),
+        ({"looks_up": True}, ("lambertian", None, True)),
+    ],
+)
+def test_the_model_follows_the_input(pixels, changes, expected):
+    transfer = choose_transfer(read_pixels(pixels.assign(changes), None, Settings()), Settings(), None)
+    assert (transfer.surface, transfer.above, transfer.below) == expected
+
+
+def test_polarised_measurements_need_a_polarised_solver(pixels):
+    with pytest.raises(InputError, match="stokes 3"):
+        jaxret.composition(pixels, stokes=1)
+
+
+def test_files_are_tied_in_time_only_where_they_show_one_place(pixels):
+    first, second = pixels.isel(obs=[0]), pixels.isel(obs=[3])
+    screened = read_pixels([first, second.assign(longitude=40.0), second], None, Settings())
+    ties = _ties(screened, np.array([[1, 1, 0.0], [1, 1, 2], [1, 1, 2]]), np.ones((3, 1)), np.ones(1))
+    assert (list(ties.first), list(ties.second)) == ([0], [2])

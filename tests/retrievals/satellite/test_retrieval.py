@@ -1,0 +1,217 @@
+"""Retrievals with the default radiative transfer. Each run has some spheroids, so all share one compiled program."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import jaxret
+from jaxret.io import Site
+from jaxret.retrievals.satellite import Flag, aeronet_agreement, simulate, summary
+from jaxret.retrievals.satellite.aerosol import BUILT_IN
+from jaxret.retrievals.satellite.demo import demo
+from tests.io.granules import write_maiac, write_modis, write_omaeruv
+from tests.retrievals.satellite.scenes import DUST, SCENE, SMOKE, table, with_dust, write_aeronet
+
+
+def retrieve(*rows, **settings):
+    truth = simulate(with_dust(table(*rows)))
+    return jaxret.satellite(truth, **settings).isel(obs=slice(-1)), truth.isel(obs=slice(-1))
+
+
+def test_against_sasktran2(shared_data):
+    matchups = pd.read_csv(shared_data / "truth/satellite_matchups.csv")
+    truth = pd.read_csv(shared_data / "truth/satellite_matchups_truth.csv")
+    high_sun = matchups.sza_deg < 40  # where our round atmosphere and their flat one agree
+    matchups, truth = matchups[high_sun], truth[high_sun]
+    result = jaxret.satellite(with_dust(matchups.rename_axis("obs").to_xarray())).isel(obs=slice(-1))
+    assert (result.flag == Flag.GOOD).all()
+    assert np.sqrt(np.mean((result.ssa.values - truth.ssa) ** 2)) < 0.002
+    slope = result.ssa_sensitivity.sel(input="reflectance").values * matchups.reflectance
+    assert np.percentile(np.abs(slope / truth.dssa_dln_reflectance - 1), 90) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("name", "step"),
+    [("aod", 0.1), ("albedo", 0.01), ("layer_height_km", 0.5), ("real_index", 0.02), ("fine_radius_um", 0.015)],
+)
+def test_sensitivities_match_retrieving_again(name, step):
+    row = simulate(with_dust(table(SCENE | SMOKE | {"imag_index": 0.015}))).to_dataframe().iloc[0].to_dict()
+    result = jaxret.satellite(with_dust(table(*(row | {name: row[name] + side * step} for side in (0, -1, 1)))))
+    difference = (result.ssa[2] - result.ssa[1]) / (2 * step)
+    assert result.ssa_sensitivity.sel(input=name)[0] == pytest.approx(difference, rel=0.06)
+
+
+def test_each_bad_row_is_flagged_alone(assert_cf_compliant):
+    row = SCENE | SMOKE | {"reflectance": 0.2}
+    changes = {
+        Flag.GOOD: {},
+        Flag.TOO_BRIGHT: {"reflectance": 0.5},
+        Flag.TOO_DARK: {"reflectance": 0.05},
+        Flag.LOW_AOD: {"aod": 0.05},
+        Flag.INVALID_INPUT: {"wavelength_nm": np.nan},
+        Flag.INDEX_OUTSIDE_TABLE: {"real_index": 1.95},
+        Flag.GRAZING_ANGLE: {"sza_deg": 85.0},
+    }
+    result = jaxret.satellite(with_dust(table(*(row | change for change in changes.values())))).isel(obs=slice(-1))
+    assert result.flag.values.tolist() == list(changes)
+    assert result.ssa.notnull().values.tolist() == [flag == Flag.GOOD for flag in changes]
+    assert result.aod.notnull().all()
+    assert_cf_compliant(result)
+
+
+def test_the_critical_reflectance_is_marked_where_aod_stops_mattering():
+    scenes = [SCENE | SMOKE | {"wavelength_nm": 646.0, "imag_index": 0.02, "albedo": a} for a in np.arange(1, 40) / 100]
+    result, truth = retrieve(*scenes)
+    thicker = simulate(with_dust(table(*(scene | {"aod": 0.808} for scene in scenes))))
+    signal = np.abs(np.log(thicker.reflectance[:-1] / truth.reflectance) / np.log(1.01))
+    assert result.near_critical_reflectance[signal < 0.015].any()
+    assert result.near_critical_reflectance[signal < 0.015].all()
+    assert not result.near_critical_reflectance[signal > 0.025].any()
+
+
+def test_a_reflectance_that_absorption_hardly_moves_is_flagged():
+    thin = SCENE | SMOKE | {"wavelength_nm": 340.0, "imag_index": 0.02, "layer_height_km": 0.3, "albedo": 0.0}
+    result, _ = retrieve(thin | {"aod": 0.1}, thin)
+    assert result.flag.values.tolist() == [Flag.INSENSITIVE, Flag.GOOD]
+
+
+# Kayetha et al. (2022), table 2: SSA errors in the order of `error_source`, then all together.
+PAPER = {
+    ("carbonaceous", 340): (0.002, 0.018, 0.007, 0.026, 0.006, 0.021, 0.016, 0, 0.011, 0.043),
+    ("dust", 340): (0.001, 0.003, 0.007, 0.021, 0.011, 0.028, 0.020, 0, 0.011, 0.043),
+    ("urban", 340): (0.002, 0.014, 0.009, 0.027, 0.006, 0.006, 0.017, 0, 0.011, 0.038),
+    ("carbonaceous", 646): (0.009, 0.044, 0.001, 0.020, 0.032, 0.001, 0.042, 0.011, 0.004, 0.073),
+    ("dust", 646): (0.007, 0.0006, 0.002, 0.027, 0.022, 0.001, 0.041, 0.009, 0.0004, 0.055),
+    ("urban", 646): (0.011, 0.040, 0.002, 0.037, 0.050, 0.0006, 0.056, 0.024, 0.006, 0.088),
+}
+
+
+def papers_cases():
+    """Their geometry, AOD440 0.4, SSA388 0.9 and exponents; they give no particles, ground or height, so those are ours."""
+    exponents = {"carbonaceous": (1.9, 1.7), "dust": (0.2, 2.5), "urban": (1.9, 0.9)}
+    albedo = {"carbonaceous": (0.03, 0.10), "dust": (0.05, 0.25), "urban": (0.03, 0.05)}
+    rows, wanted = [], []
+    for kind, nm in PAPER:
+        extinction, absorption = exponents[kind]
+        wanted.append(1 - 0.1 * (nm / 388) ** (extinction - absorption))
+        profile = {"scale_height_km": 2.0} if kind == "urban" else {"layer_height_km": 3.0, "layer_width_km": 0.5}
+        scene = {"sza_deg": 20.0, "vza_deg": 40.0, "raa_deg": 130.0, "pressure_hpa": 1013.25, "wavelength_nm": nm}
+        scene |= {"aod": 0.4 * (nm / 440) ** -extinction, "albedo": albedo[kind][nm > 400], "aerosol_type": kind}
+        rows.append(scene | profile | BUILT_IN[kind]._asdict())
+    k = np.geomspace(3e-4, 0.04, 12)
+    ssa = simulate(table(*(row | {"imag_index": each} for row in rows for each in k))).ssa.values.reshape(len(rows), -1)
+    found = (np.interp(-target, -curve, k) for target, curve in zip(wanted, ssa, strict=True))
+    return simulate(table(*(row | {"imag_index": each} for row, each in zip(rows, found, strict=True))))
+
+
+def test_the_error_budget_has_the_size_of_the_papers():
+    result = jaxret.satellite(papers_cases())
+    ours, theirs = np.abs(result.ssa_error.values), np.array(list(PAPER.values()))
+    np.testing.assert_allclose(result.ssa_uncertainty, np.sqrt((ours**2).sum(axis=1)), rtol=1e-6)
+    np.testing.assert_allclose(result.ssa_uncertainty[:3], theirs[:3, -1], rtol=0.25)
+    np.testing.assert_allclose(result.ssa_uncertainty[3:], theirs[3:, -1], rtol=0.5)
+    np.testing.assert_allclose(ours[:3], theirs[:3, :-1], atol=0.012)
+
+
+BANDS_NM = np.array([340.0, 354.0, 388.0, 466.0, 646.0, 440.0, 675.0])  # the last two for AERONET's own SSA
+SITES = {
+    Site("Dateline", -17.0, 179.9, 500.0): {
+        "kind": "carbonaceous",
+        "particles": SMOKE,
+        "exponent": 1.8,
+        "k": 0.02 * (BANDS_NM / 440) ** -0.8,
+        "albedo": np.array([0.03, 0.03, 0.04, 0.05, 0.1, 0.05, 0.1]),
+        "first_pass": np.datetime64("2018-09-10T01:30"),
+    },
+    Site("Desert", 22.8, 5.5, 500.0): {
+        "kind": "dust",
+        "particles": DUST,
+        "exponent": 0.1,
+        "k": 0.0025 * (BANDS_NM / 440) ** -2.5,
+        "albedo": np.array([0.05, 0.06, 0.07, 0.12, 0.3, 0.1, 0.3]),
+        "first_pass": np.datetime64("2019-07-01T13:10"),
+    },
+}
+AOD_440 = np.array([0.6, 0.9, 1.2, 0.7, 1.0, 0.3, 0.8])  # the sixth day is too clean, and the last lacks MODIS
+STRENGTH = np.array([0.9, 1.0, 1.1, 0.8, 1.2, 1.8, 1.8])
+
+
+def write_site(folder, place, case):
+    """A week of files whose reflectances come from rows spelt out here, not from the collocation under test."""
+    scene = SCENE | case["particles"] | {"aerosol_type": case["kind"], "layer_height_km": 4.0, "pressure_hpa": 954.6}
+    ozone, others = np.array([0.0076, 0.0011, 0, 0.0031, 0.0215, 0, 0]), np.array([0, 0, 0, 0.0012, 0.0143, 0, 0])
+    no2_per_du = np.array([1, 1, 1, 3.90e-19, 1.66e-20, 1, 1]) * 2.6867e16  # to give the other gases as a NO2 column
+    rows = [
+        scene
+        | {"wavelength_nm": nm, "aod": aod * (nm / 440) ** -case["exponent"], "imag_index": strength * case["k"][band]}
+        | {"albedo": case["albedo"][band], "ozone_optical_depth": ozone[band], "no2_du": (others / no2_per_du)[band]}
+        for aod, strength in zip(AOD_440, STRENGTH, strict=True)
+        for band, nm in enumerate(BANDS_NM)
+    ]
+    truth = simulate(with_dust(table(*rows)))
+    reflectance, ssa, aod = (
+        truth[name].values[:-1].reshape(len(AOD_440), -1) for name in ("reflectance", "ssa", "aod")
+    )
+    times = case["first_pass"] + np.arange(len(AOD_440)).astype("timedelta64[D]")
+    latitude = [[place.latitude_deg] * 3]
+    longitude = [(place.longitude_deg + np.array([0, 0.15, 3]) + 180) % 360 - 180]
+    pixels = []
+    for day, time in enumerate(times):
+        name = folder / "granules" / f"{place.name}-{day}"
+        omi = {"albedo": case["albedo"][1:3], "layer_height_km": 4.0, "pressure_hpa": 954.6}
+        write_omaeruv(f"{name}.he5", time, latitude, longitude, reflectance=reflectance[day, 1:3], **omi)
+        pixel = {key: scene[key] for key in ("sza_deg", "vza_deg", "raa_deg")} | {"time": time, "wavelength_nm": 340}
+        pixel |= {"latitude": place.latitude_deg, "longitude": place.longitude_deg, "albedo": case["albedo"][0]}
+        pixels.append(pixel | {"reflectance": reflectance[day, 0]})
+        if day == len(times) - 1:
+            break
+        write_modis(f"{name}.hdf", time, latitude, longitude, reflectance=reflectance[day, 3:5], albedo=(0.2, 0.2))
+        stamp = pd.Timestamp(time).strftime("%Y%j%H%MA")
+        for side, centre in enumerate(longitude[0][:2]):
+            surface = {"stamps": stamp, "reflectance": [case["albedo"][3:5]], "cells": 30}
+            write_maiac(f"{name}-tile-{side}.hdf", place.latitude_deg, centre, **surface)
+    pd.DataFrame(pixels).to_csv(folder / "granules" / f"{place.name}-340.csv", index=False)
+    measured = times + np.timedelta64(40, "m")
+    write_aeronet(folder / "aeronet", place, measured, AOD_440, case["exponent"], case["particles"], ssa[:, 5:])
+    return ssa[:5, :5].mean(axis=0), ((1 - ssa) * aod)[:5, :5].mean(axis=0)
+
+
+def test_the_whole_chain_from_granules_to_seasonal_means(tmp_path, run_cli, assert_cf_compliant):
+    for name in "granules", "aeronet":
+        (tmp_path / name).mkdir()
+    truth = [write_site(tmp_path, place, case) for place, case in SITES.items()]
+    (tmp_path / "granules/cut.he5").write_bytes((tmp_path / "granules/Desert-0.he5").read_bytes()[:5000])
+    aeronet = sorted((tmp_path / "aeronet").iterdir())
+    done = run_cli("satellite", tmp_path / "granules", "--aeronet", *aeronet, "-o", tmp_path / "result.nc")
+    assert done.returncode == 0, done.stderr
+    assert "cut.he5" in done.stderr and "Dateline SON carbonaceous, 5 days" in done.stdout
+
+    result = xr.load_dataset(tmp_path / "result.nc")
+    assert result.sizes["obs"] == 2 * (7 * 2 + 6 * 2 + 7)
+    assert set(result.flag.values.ravel()) == {Flag.GOOD, Flag.NOT_MEASURED}
+    assert set(np.sign(result.longitude[result.site == "Dateline"].values)) == {-1, 1}
+    assert result.seasonal_site.values.tolist() == ["Dateline", "Desert"]
+    assert result.seasonal_aerosol_type.values.tolist() == ["carbonaceous", "dust"]
+    assert result.season.values.tolist() == ["SON", "JJA"]
+    assert result.seasonal_days.values.tolist() == [5, 5]
+    ssa, aaod = np.swapaxes(truth, 0, 1)
+    np.testing.assert_allclose(result.seasonal_ssa, ssa, atol=0.003)
+    exponent = result.seasonal_absorption_angstrom_exponent.sel(pair="340-646")
+    np.testing.assert_allclose(exponent, np.log(aaod[:, 0] / aaod[:, 4]) / np.log(646 / 340), atol=0.06)
+    fits = aeronet_agreement(result)
+    assert {nm: fit.pairs for nm, fit in fits.items()} == {440: 20, 466: 20, 646: 20}
+    assert max(fit.rmsd for fit in fits.values()) < 0.008
+    assert set(jaxret.figures.draw(result)) == {"map", "spectra", "errors", "seasons", "aeronet"}
+    assert_cf_compliant(tmp_path / "result.nc")
+
+
+def test_the_demo_finds_its_truth(tmp_path, assert_cf_compliant):
+    result = demo(tmp_path)
+    assert (result.flag == Flag.GOOD).all()
+    assert np.sqrt(((result.ssa - result.ssa_true) ** 2).mean()) < 0.005  # its noise of 0.3 %
+    assert result.sizes["site_season"] == 3
+    assert "340-646" in summary(result)
+    jaxret.write_result(result, tmp_path / "result.csv")
+    xr.testing.assert_allclose(jaxret.read_result(tmp_path / "result.csv").seasonal_ssa, result.seasonal_ssa)
+    assert_cf_compliant(result)
