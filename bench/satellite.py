@@ -1,34 +1,33 @@
 """A satellite inversion with its whole error budget, against the published search over 8 nodes on SASKTRAN2."""
 
-import resource
+import tempfile
+from pathlib import Path
 
-import jax
 import numpy as np
+import xarray as xr
 
-import jaxret
 from jaxret.retrievals.satellite import simulate
 from jaxret.retrievals.satellite.demo import scenes
 
 from .peers import sasktran2_seconds
-from .timing import seconds
+from .timing import command_cost, marginal_seconds
 
-NODES = 8
-COPIES = 4
+ROWS, FEW_ROWS = 6_000, 300
+PAPER_NODES = 8
 
 
 def main() -> None:
-    with jax.enable_x64(True):
-        truth = simulate(scenes())
-    table = truth.isel(obs=np.tile(np.arange(truth.sizes["obs"]), COPIES))
-    rows = table.sizes["obs"]
-    total, result = seconds(lambda: jaxret.satellite(table), repeats=1)
-    memory_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    ours, theirs = total / rows, NODES * sasktran2_seconds()
-    error = np.abs(result["ssa"].values - table["ssa"].values)
-    print(f"{rows} rows of smoke, dust and urban aerosol, from table to result, polarised")
-    print(f"jaxret, with all derivatives and errors:   {ours * 1e3:7.1f} ms a row")
-    print(f"SASKTRAN2, {NODES} radiances at 16 streams:     {theirs * 1e3:7.1f} ms a row; {theirs / ours:.0f} times as long")
-    print(f"retrieved {np.isfinite(error).mean():.1%}, largest SSA error {np.nanmax(error):.1e}, peak {memory_gb:.2f} GB")
+    table = simulate(scenes()).to_dataframe().sample(ROWS, replace=True, random_state=0)
+    with tempfile.TemporaryDirectory() as folder:
+        table.to_csv(Path(folder, "all.csv"), index=False)
+        table.iloc[:FEW_ROWS].to_csv(Path(folder, "few.csv"), index=False)
+        first, few, whole = (command_cost(folder, "satellite", f"{name}.csv") for name in ("few", "few", "all"))
+        error = np.abs(xr.load_dataset(Path(folder, "all-satellite.nc")).ssa.values - table["ssa"].to_numpy())
+    ours, theirs = marginal_seconds(few, whole, ROWS - FEW_ROWS), PAPER_NODES * sasktran2_seconds()
+    print(f"{ROWS:,} inversions with error budget: {whole}; the first run, of {FEW_ROWS}, {first}")
+    print(f"{np.isfinite(error).mean():.1%} retrieved; largest SSA error against the simulation {np.nanmax(error):.1e}")
+    times = f"{ours * 1e3:.1f} ms against {theirs * 1e3:.0f} ms for {PAPER_NODES} SASKTRAN2 radiances"
+    print(f"an inversion: {times}, {theirs / ours:.0f} times as fast")
 
 
 if __name__ == "__main__":

@@ -1,11 +1,9 @@
 """How long a user waits for `jaxret --help`, and for a small MFRSR table before and after it is compiled."""
 
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
+
+from .timing import command_cost
 
 COLUMNS = {
     "wavelength_nm": 340,
@@ -28,22 +26,13 @@ COLUMNS = {
 ROWS = 100
 
 
-def wall_seconds(folder: str, *arguments: str) -> float:
-    environment = os.environ | dict.fromkeys(("JAXRET_CACHE_DIR", "JAX_COMPILATION_CACHE_DIR"), f"{folder}/cache")
-    start = time.perf_counter()
-    subprocess.check_output([sys.executable, *arguments], cwd=folder, env=environment)
-    return time.perf_counter() - start
-
-
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         row = ",".join(map(str, COLUMNS.values()))
         Path(folder, "table.csv").write_text("\n".join([",".join(COLUMNS), *[row] * ROWS, ""]))
-        print(f"jaxret --help: {min(wall_seconds(folder, '-m', 'jaxret', '--help') for _ in range(5)):.2f} s")
-        first, *later = (wall_seconds(folder, "-m", "jaxret", "mfrsr", "table.csv") for _ in range(4))
-        imports = min(wall_seconds(folder, "-c", "import jax, netCDF4, xarray") for _ in range(3))
+        print(f"jaxret --help: {min(command_cost(folder, '--help').wall_s for _ in range(5)):.2f} s")
+        first, *later = (command_cost(folder, "mfrsr", "table.csv").wall_s for _ in range(4))
     print(f"jaxret mfrsr on {ROWS} rows: {first:.1f} s the first time, then {min(later):.1f} s")
-    print(f"  importing JAX, xarray and netCDF4 alone: {imports:.1f} s")
 
 
 if __name__ == "__main__":

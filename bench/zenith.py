@@ -1,10 +1,6 @@
 """A year of 1-minute zenith radiances through the command, compilation included. The targets are 120 s and 1.5 GB."""
 
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -15,14 +11,11 @@ from scipy.interpolate import RegularGridInterpolator
 from jaxret.atmosphere.sun import sun_position
 from jaxret.retrievals.zenith import simulate
 
+from .timing import command_cost
+
 SITE = (22.8, 5.5, 1377.0)
 ALBEDO = "440=0.1,870=0.3"
 CHANNELS_NM = (440, 500, 675, 870)
-# Runs the command from a small process, since a child starts with its parent's peak memory.
-LAUNCHER = (
-    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
-    "usage = resource.getrusage(resource.RUSAGE_CHILDREN); print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)"
-)
 
 
 def simulated_year() -> pd.DataFrame:
@@ -52,14 +45,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         year.to_csv(Path(folder, "year.csv"), index=False, float_format="%.6g")
         options = ["--site", ",".join(map(str, SITE)), "--albedo", ALBEDO, "-o", "year.nc"]
-        command = [sys.executable, "-c", LAUNCHER, sys.executable, "-m", "jaxret", "zenith", "year.csv", *options]
-        environment = os.environ | dict.fromkeys(("JAXRET_CACHE_DIR", "JAX_COMPILATION_CACHE_DIR"), f"{folder}/cache")
-        start = time.perf_counter()
-        processor_s, peak_kb = map(float, subprocess.check_output(command, cwd=folder, env=environment).split())
-        wall_s = time.perf_counter() - start
+        cost = command_cost(folder, "zenith", "year.csv", *options)
         aod = xr.load_dataset(Path(folder, "year.nc")).aod.sel(wavelength=500).values
     print(f"{len(year):,} observations, from CSV to netCDF, with an empty compilation cache")
-    print(f"jaxret zenith: {wall_s:.0f} s ({processor_s:.0f} processor seconds), peak {peak_kb / 2**20:.2f} GB")
+    print(f"jaxret zenith: {cost}")
     print(f"retrieved {np.isfinite(aod).mean():.1%}, largest AOD error {np.nanmax(abs(aod - year.true_aod)):.1e}")
 
 

@@ -77,8 +77,10 @@ class Settings(BaseSettings):
 
     radiance_error: float = option(0.03, "relative error of I seen from above", between=(1e-4, 1))
     sky_error: float = option(0.05, "relative error of I seen from the ground", between=(1e-4, 1))
+    calibration_error: float = option(0.0, "relative error that a band's views from above share", between=(0, 1))
+    sky_calibration_error: float = option(0.03, "the same from the ground", between=(0, 1))
     polarisation_error: float = option(0.005, "error of Q / I, U / I and the degree of polarisation", between=(1e-5, 1))
-    aod_error: float = option(0.01, "error of a measured optical depth", between=(1e-4, 1))
+    aod_error: float = option(0.01, "error of a measured AOD; beside a sky scan, at air mass 1", between=(1e-4, 1))
     max_sza_deg: float = option(80.0, "flag pixels with a lower sun", between=(0, 88))
     max_residual: float = option(0.1, "flag pixels with a worse fit, and untie them from the rest", between=(0, 10))
     max_iterations: int = option(40, "steps of the default optimiser", between=(1, 1000))

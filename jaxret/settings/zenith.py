@@ -25,7 +25,7 @@ class Settings(BaseSettings):
     shape: str = common(
         "shape", default="dubovik", help="shape of the dust: sphere, dubovik, omi, ratio-1.6, or your own kernel table"
     )
-    absorption: str = common("absorption", default="exact", help="spheroids absorb exactly, or as in AERONET's kernels")
+    absorption: str = common("absorption")
     waso_cm3: float = option(2000.0, "number density of water-soluble particles at the ground", between=(0, 1e5))
 
     site: Site | None = common("site")

@@ -48,7 +48,9 @@ def test_version_2_inversions_take_nominal_channels_and_fractions(files):
     assert_array_equal(row.exact_wavelength_nm, [439, 1021])
     assert_array_equal([row.ssa, row.albedo, row.k], [[0.91, 0.97], [0.05, 0.3], [0.003, np.nan]])
     assert_allclose(row.dvdlnr, 0.001 * np.arange(1, 23))
-    assert_allclose([row.sphere_fraction, row.sky_residual, row.water_cm, row.forcing_boa_down], [0.12, 0.025, 1.2, -40])
+    assert_allclose(
+        [row.sphere_fraction, row.sky_residual, row.water_cm, row.forcing_boa_down], [0.12, 0.025, 1.2, -40]
+    )
     assert row.f11.sel(wavelength=440, angle=180) == 0.2
 
 

@@ -17,7 +17,11 @@ from jaxret.io.sources import Kind, as_sources, file_kind, local_file
 from jaxret.io.tables import by_channel, has_columns, read_table
 
 TIMES = np.array(["2020-04-13T10:28", "2020-04-03T23:05", "2020-04-03T23:05", "2020-04-04T00:00"], "datetime64[ns]")
-VALUES = {"wavelength_nm": [340, 380, 440, 1020], "pressure_hpa": [1013.25, 991.5, 1002, 770.125], "aod": [0.25, 1.125, -0.01, 3e-5]}
+VALUES = {
+    "wavelength_nm": [340, 380, 440, 1020],
+    "pressure_hpa": [1013.25, 991.5, 1002, 770.125],
+    "aod": [0.25, 1.125, -0.01, 3e-5],
+}
 FRAME = pd.DataFrame({"time": pd.DatetimeIndex(TIMES).strftime("%Y-%m-%dT%H:%M:%SZ"), **VALUES, "note": "a"})
 CLEAN = FRAME.to_csv(index=False)
 HEADER, *ROWS = CLEAN.splitlines()
@@ -52,7 +56,9 @@ FORMS = {
     "no last line end": CLEAN.rstrip(),
     "semicolons and decimal commas": FRAME.to_csv(index=False, sep=";", decimal=","),
     "quoted decimal commas": FRAME.to_csv(index=False, decimal=","),
-    "grouped thousands": FRAME.to_csv(index=False, sep=";", decimal=",").replace("1013,", "1.013,").replace("1020", "1.020"),
+    "grouped thousands": FRAME.to_csv(index=False, sep=";", decimal=",")
+    .replace("1013,", "1.013,")
+    .replace("1020", "1.020"),
     "thousands by commas": CLEAN.replace("1013.25", '"1,013.25"').replace("1020", '"1,020"'),
     "typographic minus": CLEAN.replace(",-0.01", ",\u22120.01"),
     "tabs": FRAME.to_csv(index=False, sep="\t"),
@@ -67,7 +73,9 @@ FORMS = {
     "two files joined": "\n".join([HEADER, *ROWS[:2], "\ufeff" + HEADER, *ROWS[2:], ""]),
     "header as a comment": "# " + CLEAN,
     "an index column": FRAME.to_csv(),
-    "capitals and other order": FRAME.iloc[:, ::-1].rename(columns=lambda name: f" {name.upper()} ").to_csv(index=False),
+    "capitals and other order": FRAME.iloc[:, ::-1]
+    .rename(columns=lambda name: f" {name.upper()} ")
+    .to_csv(index=False),
     "units in brackets": CLEAN.replace(HEADER, "Time (UTC),Wavelength (nm),Pressure [hPa],AOD,Note"),
     "date and time apart": CLEAN.replace("time", "date,time").replace("T", ","),
     "gzip": gzip.compress(CLEAN.encode("utf-16")),
@@ -164,7 +172,9 @@ def test_slips_in_some_rows_and_misnamed_optional_columns_are_warnings(save):
         assert "ozone_du" not in read(save(FRAME.assign(ozone=300).to_csv()))
 
 
-@pytest.mark.parametrize("pack", [gzip.compress, lambda content: zipped(a=content), bytes], ids=["gzip", "zip", "plain"])
+@pytest.mark.parametrize(
+    "pack", [gzip.compress, lambda content: zipped(a=content), bytes], ids=["gzip", "zip", "plain"]
+)
 def test_content_past_the_size_limit_is_refused(pack, save, monkeypatch):
     monkeypatch.setattr(archives, "MAX_BYTES", 5000)
     with pytest.raises(InputError, match="the limit for one file"):
@@ -180,7 +190,9 @@ def test_a_long_table_keeps_its_rows_in_order_across_the_parser_s_chunks(save):
 
 
 def test_datasets_and_files_join_in_order(save):
-    dataset = xr.Dataset({"Wavelength_nm": ("row", [500, 675]), "pressure_hpa": 900, "aod": ("row", [1, -999]), "ozone_du": 280})
+    dataset = xr.Dataset(
+        {"Wavelength_nm": ("row", [500, 675]), "pressure_hpa": 900, "aod": ("row", [1, -999]), "ozone_du": 280}
+    )
     table = read([dataset, save(CLEAN)])
     np.testing.assert_array_equal(table.aod, [1, np.nan, *VALUES["aod"]])
     np.testing.assert_array_equal(table.ozone_du, [280, 280, *[np.nan] * 4])

@@ -94,7 +94,9 @@ def test_a_daily_mean_serves_its_own_date():
 
 
 def test_spectra_are_linear_between_known_channels_and_constant_beyond():
-    albedo = inversion_record(SITE, at(0, 1, 2), [440, 640, 840], albedo=[[1, 2, 5], [1, np.nan, 5], [np.nan] * 3]).albedo
+    albedo = inversion_record(
+        SITE, at(0, 1, 2), [440, 640, 840], albedo=[[1, 2, 5], [1, np.nan, 5], [np.nan] * 3]
+    ).albedo
     assert_allclose(collocation.spectrum_at(albedo, [340, 540, 999]), [[1, 1.5, 5], [1, 2, 5], [np.nan] * 3])
 
 

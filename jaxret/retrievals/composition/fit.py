@@ -14,7 +14,7 @@ from jaxret.inverse.tiles import blend, group_tiles, windowed_shares
 from jaxret.retrievals.composition.jacobian import Linearised, slope_drivers
 from jaxret.retrievals.composition.model import Inputs
 from jaxret.retrievals.composition.scene import Stack
-from jaxret.retrievals.composition.terms import Targets, Terms, TracedFit
+from jaxret.retrievals.composition.terms import Targets, Terms, TracedFit, rescale_along
 
 _STALE = 0.05  # a change in `slope_drivers` that calls for new slopes
 
@@ -57,7 +57,8 @@ def fit_tile(setup: Setup, stack: Stack) -> dict[str, np.ndarray]:
     starts = [place.start for place in setup.terms.priors.unknowns.slices.values()]
     return results | {
         "degrees_of_freedom": np.add.reduceat(np.einsum("pxx->px", kernel), starts, axis=1),
-        "fitted": stack.measured + fit.residuals[:, :rows] * stack.sigma,
+        "fitted": stack.measured + _misfit(stack, fit),
+        "calibration_offset": _calibration_offset(stack, fit),
         "residual": _residual(stack, fit),
         "chi_square": np.sum(fit.residuals[:, :rows] ** 2, axis=1) / np.isfinite(stack.measured).sum(axis=1),
         "iterations": fit.iterations,
@@ -67,11 +68,29 @@ def fit_tile(setup: Setup, stack: Stack) -> dict[str, np.ndarray]:
 
 def targets_of(stack: Stack, prior_sigma: np.ndarray) -> Targets:
     present, share = np.isfinite(stack.measured), windowed_shares(stack.position, stack.coupling, prior_sigma)
-    return Targets(np.where(present, stack.measured, 0), np.where(present, 1 / stack.sigma, 0), share)
+    return Targets(np.where(present, stack.measured, 0), np.where(present, 1 / stack.sigma, 0), _offsets(stack), share)
+
+
+def _offsets(stack: Stack) -> np.ndarray:
+    """(pixels, measurements, bands): each band's calibration error, in units of the random errors."""
+    bands = stack.known["wavelength_nm"].shape[1]
+    in_band = np.eye(bands).repeat(stack.measured.shape[1] // bands - 2, axis=0)  # AOD and AAOD follow the radiances
+    return np.nan_to_num(stack.calibration / stack.sigma)[..., None] * np.pad(in_band, ((0, 2 * bands), (0, 0)))
+
+
+def _misfit(stack: Stack, fit: StackFit) -> np.ndarray:
+    """Fitted minus measured, with each band's calibration fitted too."""
+    whitened = fit.residuals[:, : stack.measured.shape[1], None]
+    return rescale_along(_offsets(stack), whitened, power=-0.5)[..., 0] * stack.sigma
+
+
+def _calibration_offset(stack: Stack, fit: StackFit) -> np.ndarray:
+    """(pixels, bands): how much too bright the fit takes the instrument to be, in units of its calibration error."""
+    return -np.einsum("prb,pr->pb", _offsets(stack), np.nan_to_num(_misfit(stack, fit) / stack.sigma))
 
 
 def _residual(stack: Stack, fit: StackFit) -> np.ndarray:
-    relative = fit.residuals[:, : stack.measured.shape[1]] * stack.sigma / stack.scale
+    relative = _misfit(stack, fit) / stack.scale
     counted = np.isfinite(stack.measured * stack.scale)
     return np.sqrt(np.sum(np.where(counted, relative, 0) ** 2, axis=1) / counted.sum(axis=1))
 

@@ -148,11 +148,7 @@ class SignalStep:
 
 @dataclass(frozen=True)
 class SlopeStep:
-    """(bands, views, quantities, numbers): derivatives in the numbers of `Linearised`, by band and then by view.
-
-    They are differences over a tiny step. Forward-mode differentiation gives the same, but doubles every matrix
-    product of the solver, and takes three times as long both to run and to compile.
-    """
+    """(bands, views, quantities, numbers): derivatives in the numbers of `Linearised`, by band and then by view."""
 
     cheap: Transfer
 
@@ -182,10 +178,7 @@ class SlopeStep:
             inputs = band.inputs | {name: band.inputs[name] + direct[place] for place, name in enumerate(names)}
             return band_radiances(self.cheap, Band(moved, inputs))
 
-        # Less scattering, not more, so that the SSA stays below 1.
-        steps = (jnp.finfo(greek.dtype).eps ** 0.4 * np.where(np.arange(edges[-1]) == 1, -1, 1)).astype(greek.dtype)
-        radiances = jax.vmap(changed, out_axes=-1)(np.vstack([0 * steps, np.diag(steps)]))
-        return (radiances[..., 1:] - radiances[..., :1]) / steps
+        return jax.jacfwd(changed)(jnp.zeros(edges[-1], greek.dtype))
 
 
 def slope_drivers(optics: Linearised) -> np.ndarray:

@@ -87,13 +87,18 @@ def particles_of(inputs: Inputs, mixing: str) -> Particles:
 
 
 def _mode_index(inputs: Inputs, names: tuple[str, ...], mixing: str) -> Array:
-    """The last two components are the host: salt and water, mixed by volume."""
+    """The last two components are the host: salt and water, mixed by volume. CAI includes any `CAI_soot`."""
     columns = slice(COMPONENTS.index(names[0]), COMPONENTS.index(names[-1]) + 1)
-    index = (inputs["component_n"] + 1j * inputs["component_k"])[:, columns]
+    every = inputs["component_n"] + 1j * inputs["component_k"]
+    index = every[:, columns]
     fractions = jnp.stack([inputs[name] for name in names])
     fractions /= jnp.sum(fractions)
     host = jnp.sum(index[:, -2:] * fractions[-2:], axis=1) / jnp.sum(fractions[-2:])
-    return MIXING_RULES[mixing](host, index[:, :-2], fractions[:-2])
+    inclusions, shares = index[:, :-2], fractions[:-2]
+    if names == COARSE and "CAI_soot" in inputs:
+        soot = inputs["CAI_soot"]
+        inclusions, shares = jnp.hstack([inclusions, every[:, :1]]), jnp.append(shares.at[0].add(-soot), soot)
+    return MIXING_RULES[mixing](host, inclusions, shares)
 
 
 def mode_optics(kernels: Kernels, wavelength_nm: Array, mode: Particles) -> Optics:

@@ -32,6 +32,7 @@ def physical_products(inputs: Inputs, particles: Particles, surface: str, salts:
         relative_humidity(inputs[water] / (inputs[water] + inputs[dry]), salt) if salt else jnp.nan
         for (*_, dry, water), salt in zip((FINE, COARSE), salts, strict=True)
     ]
+    values |= {name: inputs[name] for name in ["CAI_soot"] if name in inputs}
     return values | {
         "volume_fraction": fractions,
         "volume_concentration": fractions * jnp.where(jnp.arange(len(COMPONENTS)) < len(FINE), *volume),

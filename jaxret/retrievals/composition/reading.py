@@ -100,6 +100,7 @@ def _from_scans(sources: Sources, aeronet: AeronetSources | None, settings: Sett
         reflectance=np.pi * scans.radiance / np.cos(np.radians(scans.sza_deg)),
         gas_optical_depth=scans.ozone_optical_depth + scans.no2_optical_depth,
         aod=scans.aod.where(scans.used),
+        aod_uncertainty=settings.aod_error * np.cos(np.radians(scans.sza_deg)),  # a calibration error, over air mass
         observer_height_m=scans.elevation_m,
         looks_up=True,
     )

@@ -36,13 +36,15 @@ class Stack(NamedTuple):
     sigma: np.ndarray
     scale: np.ndarray
     """What a misfit is relative to in `residual`; NaN where it does not count."""
+    calibration: np.ndarray
+    """The error that a measurement shares with all others of its band."""
     start: np.ndarray
     position: np.ndarray
     coupling: Coupling
 
     def among(self, members: np.ndarray) -> "Stack":
         known = {name: values[members] for name, values in self.known.items()}
-        arrays = self.measured, self.sigma, self.scale, self.start, self.position
+        arrays = self.measured, self.sigma, self.scale, self.calibration, self.start, self.position
         return Stack(known, *(values[members] for values in arrays), self.coupling.among(members))  # type: ignore[call-arg]
 
 
@@ -133,15 +135,18 @@ def errors_of(pixels: xr.Dataset, settings: Settings, name: str) -> tuple[xr.Dat
 def make_stack(pixels: xr.Dataset, settings: Settings, transfer: Transfer, priors: Priors, known: Inputs) -> Stack:
     def parts(name: str) -> np.ndarray:
         sigma, scale = errors_of(pixels, settings, name)
-        return np.stack([pixels.get(name, np.nan * sigma).values, sigma.values, scale.values])
+        values = pixels.get(name, np.nan * sigma).values
+        relative = np.where(pixels.looks_up, settings.sky_calibration_error, settings.calibration_error)
+        calibration = values * (relative if name in RADIANCES and name != "dolp" else 0)
+        return np.stack([values, sigma.values, scale.values, calibration])
 
-    radiances = np.stack([parts(name) for name in transfer.quantities], axis=-1).reshape(3, pixels.sizes["obs"], -1)
-    measured, sigma, scale = np.concatenate([radiances, parts("aod"), parts("aaod")], axis=-1)
+    radiances = np.stack([parts(name) for name in transfer.quantities], axis=-1).reshape(4, pixels.sizes["obs"], -1)
+    measured, sigma, scale, calibration = np.concatenate([radiances, parts("aod"), parts("aaod")], axis=-1)
     days = (pixels.time - pixels.time.min()).values / np.timedelta64(1, "D")
     position = np.stack([pixels.ix.values, pixels.iy.values, days], axis=1)
     step_sigma = priors.step_sigma * (np.inf if settings.single_pixel else 1)
     coupling = _ties(pixels, position, step_sigma, priors.sigma)
-    return Stack(known, measured, sigma, scale, _first_guess(pixels, priors), position, coupling)
+    return Stack(known, measured, sigma, scale, calibration, _first_guess(pixels, priors), position, coupling)
 
 
 def _ties(pixels: xr.Dataset, position: np.ndarray, step_sigma: np.ndarray, prior_sigma: np.ndarray) -> Coupling:

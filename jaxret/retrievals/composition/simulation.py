@@ -145,6 +145,9 @@ def _true_x(scene: xr.Dataset, priors: Priors, pixels: int) -> np.ndarray:
         if name in scene and f"{name}_ratio" in named:
             isotropic = values.get("surface_isotropic", priors.fixed.get("surface_isotropic"))
             values[f"{name}_ratio"] = given(name) / np.maximum(isotropic, _TINY)
+    if "CAI_soot" in values:  # the others share what the soot leaves
+        soot = values["CAI_soot"]
+        values |= {name: (values[name] - soot * (name == "CAI")) / (1 - soot) for name in COARSE if name in scene}
     for names in (FINE, COARSE) if "BC" in values else ():
         left = np.ones((pixels, 1))
         for name in *names[:-2], names[-1]:

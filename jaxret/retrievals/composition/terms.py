@@ -21,11 +21,24 @@ MOST_DENSE_UNKNOWNS = 600
 
 
 class Targets(NamedTuple):
-    """Each has a row for each pixel. A gap has zero `weight`; `share` is the pixel's part of each prior."""
+    """Each has a row for each pixel. A gap has zero `weight`; `share` is the pixel's part of each prior.
+
+    `offsets` are errors that move several measurements together, as `rescale_along` takes them.
+    """
 
     measured: Any
     weight: Any
+    offsets: Any
     share: Any
+
+
+def rescale_along(offsets: Any, values: Any, power: float) -> Any:
+    """(1 + V V')^power times `values` (pixels, rows, columns), for `offsets` V whose columns do not overlap.
+
+    That is the covariance of weighted misfits, so a power of -1/2 makes them independent.
+    """
+    square = (offsets**2).sum(axis=1)[..., None]
+    return values + offsets @ (((1 + square) ** power - 1) / (square + (square == 0)) * (offsets.mT @ values))
 
 
 @dataclass(frozen=True)
@@ -46,11 +59,12 @@ class Terms:
 
     def residuals(self, x: Any, optics: Linearised, targets: Targets) -> Any:
         misfit = (self.run(self.signal, None, optics.bands) - targets.measured) * targets.weight
+        misfit = rescale_along(targets.offsets, misfit[..., None], power=-0.5)[..., 0]
         departure = (targets.share**0.5 * (x - self.priors.x)) @ self.priors.matrix.T
         return misfit.__array_namespace__().concatenate([misfit, departure], axis=1)
 
     def blocks(self, radiance_slopes: Any, optics: Linearised, targets: Targets) -> Any:
-        slopes = chain(radiance_slopes, optics) * targets.weight[..., None]
+        slopes = rescale_along(targets.offsets, chain(radiance_slopes, optics) * targets.weight[..., None], power=-0.5)
         return slopes.__array_namespace__().concatenate([slopes, targets.share[:, None] ** 0.5 * self.priors.matrix], 1)
 
 

@@ -79,6 +79,9 @@ def _constraints(settings: Settings, transfer: Transfer, kernels: Kernels) -> di
     every = with_changes(settings.constraints or {})
     names = [f"{mode}_{part}" for mode in BINS for part in ("volume", "shape")] + ["sphere_fraction", "layer_height_km"]
     names += ["n", "k"] if settings.mixing == "none" else [name for name in FINE + COARSE if name in every]
+    # Iron oxide is clear in the infrared, and a coarse mode often is not. It takes the direct-sun AOD to see that.
+    if settings.mixing != "none" and (transfer.below or "CAI_soot" in (settings.constraints or {})):
+        names.append("CAI_soot")
     names += [name if name in every else f"{name}_ratio" for name in SURFACE_INPUTS[transfer.surface]]
     held = {"sphere_fraction": settings.sphere_fraction, "layer_height_km": settings.layer_height_km}
     if kernels.spheroid is None:
@@ -106,7 +109,11 @@ def lognormal_shape(mode: str, radius_um: Any, sigma: Any = None) -> np.ndarray:
 
 def _bounds(name: str, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if name.endswith("_shape"):
-        return prior / _SHAPE_RANGE, prior * _SHAPE_RANGE
+        lower, upper = prior / _SHAPE_RANGE, prior * _SHAPE_RANGE
+        if name == "coarse_shape":
+            # Giant particles scatter too near the sun to be seen, and left free they would fit any error of the AOD.
+            lower[prior.argmax()], upper[-1] = prior.max() / 3, 1.5 * prior[-1]
+        return lower, upper
     lower, upper = (_odds(np.array(bound)) if name in SHARES else np.array(bound) for bound in BOUNDS[name])
     return lower, upper
 
@@ -127,6 +134,9 @@ def inputs_of(values: dict[str, Array]) -> Inputs:
             for name in *inclusions, water:
                 inputs[name], left = left * inputs[name], left / (1 + values[name])
             inputs[salt] = left
+    if "CAI_soot" in inputs:
+        inputs |= {name: (1 - inputs["CAI_soot"]) * inputs[name] for name in COARSE}
+        inputs["CAI"] += inputs["CAI_soot"]
     if "surface_isotropic" in inputs:
         for name in "surface_volumetric", "surface_geometric":
             inputs[name] = inputs.pop(f"{name}_ratio") * inputs["surface_isotropic"]

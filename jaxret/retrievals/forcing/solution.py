@@ -15,7 +15,7 @@ from jaxret.rt import Fluxes, Solver
 
 from .model import Scene, fluxes, fluxes_and_slopes
 
-_CHUNK = 8
+CHUNK = 8
 
 
 @dataclass(frozen=True)
@@ -60,5 +60,5 @@ def solve(
         sun_distance_au=values["sun_distance_au"],
     )
     observations = scenes, values["aod_shape"], suns[1][chosen]
-    solved = map_observations(function, bands, observations, chunk=_CHUNK, execution=execution)
+    solved = map_observations(function, bands, observations, chunk=CHUNK, execution=execution)
     return jax.tree.map(lambda flux: spread(flux, chosen), solved)

@@ -5,7 +5,6 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxret._shipped import TABLES
 from jaxret.settings.mfrsr import Settings
 
 
@@ -21,7 +20,7 @@ class Shape(IntEnum):
     def table(self, settings: Settings) -> str:
         """The kernel table to load. Spheres come with spheroids too, since the shape error compares the two."""
         if self is Shape.SPHERE:
-            return "dubovik" if settings.sphere_fraction_error and (TABLES / "dubovik.nc").exists() else "sphere"
+            return "dubovik" if settings.sphere_fraction_error else "sphere"
         return self.label(settings)
 
     def label(self, settings: Settings) -> str:

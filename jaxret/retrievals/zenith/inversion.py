@@ -62,7 +62,10 @@ class Inversion:
         loads, costs, converged = jax.vmap(descend)(starts)
         best = jnp.argmin(costs)
         load, aods = loads[best], jnp.exp(at_load(table.ln_aod[:, 0], loads))
-        return self._errors(table, series, load, present / measured) | {
+        errors, load_error = self._errors(table, series, load, present / measured)
+        peak = nodes[jnp.argmax(present.astype(nodes.dtype) @ at_load(series[:, 0], nodes))]
+        return errors | {
+            "at_peak": jnp.abs(load - peak) < load_error,
             "mineral_cm3": mineral_cm3(load),
             "aod": aods[:, best],
             "other_aod": jnp.where(has_other, aods[:, 1 - best], jnp.nan),
@@ -73,7 +76,7 @@ class Inversion:
             "converged": converged[best],
         }
 
-    def _errors(self, table: Table, series: Array, load: Array, weight: Array) -> dict[str, Array]:
+    def _errors(self, table: Table, series: Array, load: Array, weight: Array) -> tuple[dict[str, Array], Array]:
         """Each error moves the misfit, and so the load; that of the mixture also moves the AOD of a given load."""
         settings, one = self.settings, jnp.ones_like(load)
         radiance, radiance_slope = jax.jvp(lambda load: at_load(series, load), (load,), (one,))
@@ -92,4 +95,4 @@ class Inversion:
             "aod_error": jnp.column_stack([jnp.abs(errors[:, :3]), jnp.linalg.norm(errors[:, 3:], axis=1)]),
             "aod_uncertainty": jnp.linalg.norm(errors, axis=1),
             "mineral_cm3_uncertainty": jax.grad(mineral_cm3)(load) * jnp.linalg.norm(shifts),
-        }
+        }, jnp.linalg.norm(shifts)

@@ -98,7 +98,8 @@ def _fit(
     """The products of every observation, NaN where it is not sound. Each site and instrument gets its own table."""
     count, channels = record.radiance.shape
     shapes = dict.fromkeys(("aod", "aod_uncertainty", "other_aod", "fitted_radiance"), (count, channels))
-    scalars = ("mineral_cm3", "mineral_cm3_uncertainty", "other_chi_square_excess", "residual", "at_limit", "converged")
+    scalars: tuple[str, ...] = ("mineral_cm3", "mineral_cm3_uncertainty", "other_chi_square_excess", "residual")
+    scalars += ("at_limit", "at_peak", "converged")
     fits = {name: np.full(shape, np.nan) for name, shape in (shapes | dict.fromkeys(scalars, count)).items()}
     fits["aod_error"] = np.full((count, channels, len(ERROR_SOURCES)), np.nan)
 
@@ -136,7 +137,7 @@ def _fit_flags(record: xr.Dataset, fits: dict[str, np.ndarray], flag: np.ndarray
             fits["residual"] > settings.max_residual,
             fits["at_limit"] == 1,
             fits["converged"] != 1,
-            is_distinct & (fits["other_chi_square_excess"] < _AMBIGUOUS_CHI_SQUARE),
+            (is_distinct & (fits["other_chi_square_excess"] < _AMBIGUOUS_CHI_SQUARE)) | (fits["at_peak"] == 1),
         ],
         [flag, Flag.CLOUD_MISFIT, Flag.LOAD_BEYOND_TABLE, Flag.NOT_CONVERGED, Flag.AMBIGUOUS_BRANCH],
         Flag.GOOD,

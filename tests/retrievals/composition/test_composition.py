@@ -70,7 +70,9 @@ def test_the_cheap_jacobian_is_near_that_of_the_exact_model():
     optics = terms.linearised(x, stack.known)
     present = np.isfinite(stack.measured[0])
     cheap = (chain(terms.radiance_slopes(optics), optics)[0] / stack.sigma.T)[present]
-    columns = {name: place.start + (place.stop - place.start) // 2 for name, place in terms.priors.unknowns.slices.items()}
+    columns = {
+        name: place.start + (place.stop - place.start) // 2 for name, place in terms.priors.unknowns.slices.items()
+    }
     shifted = np.vstack([x, x + 1e-5 * np.eye(x.size)[list(columns.values())]])
     known = {name: rows.repeat(len(shifted), axis=0) for name, rows in stack.known.items()}
     signals = (terms.run(terms.signal, None, terms.linearised(shifted, known).bands) / stack.sigma)[:, present]
@@ -120,7 +122,9 @@ def test_unflagged_cloud_does_not_pull_its_neighbours(noisy):
 def test_the_result_is_complete(together, assert_cf_compliant, tmp_path):
     assert_cf_compliant(together)
     assert json.loads(together.attrs["settings"])["mixing"] == "maxwell-garnett"
-    assert np.isfinite(together.drop_dims("view").drop_vars(["relative_humidity", "relative_humidity_uncertainty"]).to_dataarray()).all()
+    assert np.isfinite(
+        together.drop_dims("view").drop_vars(["relative_humidity", "relative_humidity_uncertainty"]).to_dataarray()
+    ).all()
     np.testing.assert_allclose(together.volume_concentration.sum("component"), together.mode_volume.sum("mode"))
     assert "8 of 8 good" in summary(together)
     assert set(figures(together)) == {"maps", "series", "fit"}

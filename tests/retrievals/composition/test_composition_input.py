@@ -18,7 +18,9 @@ from jaxret.settings.constraints import with_changes
 @pytest.fixture
 def pixels():
     scene = polder_scene(3, 1, 2)
-    return scene.assign(reflectance=0.2 * scene.reflectance, reflectance_q=0 * scene.reflectance_q).drop_vars("reflectance_u")
+    return scene.assign(reflectance=0.2 * scene.reflectance, reflectance_q=0 * scene.reflectance_q).drop_vars(
+        "reflectance_u"
+    )
 
 
 def test_options_override_the_settings_file(tmp_path):
