@@ -3,6 +3,7 @@
 from .column import build_layers, build_layers_on
 from .molecules import rayleigh_optical_depth, standard_pressure_hpa
 from .profiles import Exponential, Gaussian
+from .sun import sun_position
 
 __all__ = [
     "Exponential",
@@ -11,4 +12,5 @@ __all__ = [
     "build_layers_on",
     "rayleigh_optical_depth",
     "standard_pressure_hpa",
+    "sun_position",
 ]

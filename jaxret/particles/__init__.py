@@ -1,6 +1,7 @@
 """Particles: size distributions, refractive indices and shapes in; extinction, SSA and phase matrix out."""
 
 from .bulk import bulk_optics
+from .mixing import maxwell_garnett, volume_weighted
 from .optics import Optics
 from .sizes import AERONET_RADII_UM, Binned, Lognormal
 from .tables import Kernels, load_kernels
@@ -13,4 +14,6 @@ __all__ = [
     "Optics",
     "bulk_optics",
     "load_kernels",
+    "maxwell_garnett",
+    "volume_weighted",
 ]
