@@ -6,11 +6,12 @@ import sys
 import numpy as np
 
 import jaxret
-from bench.peers import sasktran2_seconds
-from bench.timing import clock
 from jaxret.batch import Execution
 from jaxret.retrievals.composition import simulate
 from jaxret.retrievals.composition.demo import BANDS_NM, polder_scene
+
+from .peers import sasktran2_seconds
+from .timing import clock
 
 QUIET = Execution(progress=False)
 

@@ -17,12 +17,17 @@ from jax.interpreters import ad, batching, mlir
 
 _LARGEST_SMALL = 13
 _LARGEST_UNBLOCKED = 16
-_BLOCK = 8
+_WIDEST_BLOCK = 10
+
+
+def is_small(matrix: Array) -> bool:
+    """Whether products with it on the left are vectorised along the batch."""
+    return matrix.shape[1] <= _LARGEST_SMALL
 
 
 def product(left: Array, right: Array) -> Array:
     """The product of two matrices."""
-    if left.shape[1] > _LARGEST_SMALL:
+    if not is_small(left):
         return jnp.matmul(left, right, precision="highest")
     dtype = jnp.result_type(left, right)
     return _small_product.bind(jnp.asarray(left, dtype), jnp.asarray(right, dtype))
@@ -30,7 +35,7 @@ def product(left: Array, right: Array) -> Array:
 
 def batch_last(matrix: Array) -> Array:
     """The same matrix. Broadcasting moves a batch to the front; this moves it back to where `product` wants it."""
-    return matrix if matrix.shape[1] > _LARGEST_SMALL else _batch_last.bind(matrix)
+    return _batch_last.bind(matrix) if is_small(matrix) else matrix
 
 
 @jax.custom_jvp
@@ -74,15 +79,16 @@ def _eliminate_batch(_size: int, _batched: list[bool], matrices: Array) -> tuple
 def _eliminate_blocks(matrix: Array) -> Array:
     """The same elimination, several rows at a time, so that most of the work is in matrix products."""
     size = matrix.shape[0]
-    blocks = -(-size // _BLOCK)
-    identity = jnp.eye(blocks * _BLOCK, dtype=matrix.dtype)
-    owner = jnp.arange(blocks * _BLOCK) // _BLOCK
+    blocks = -(-size // _WIDEST_BLOCK)
+    width = -(-size // blocks)
+    identity = jnp.eye(blocks * width, dtype=matrix.dtype)
+    owner = jnp.arange(blocks * width) // width
     dot = partial(jnp.matmul, precision="highest")
 
     def step(block: Array, current: Array) -> Array:
-        rows, columns = (lax.dynamic_slice_in_dim(current, block * _BLOCK, _BLOCK, axis) for axis in (0, 1))
-        pivot = _eliminate(lax.dynamic_slice_in_dim(rows, block * _BLOCK, _BLOCK, 1))
-        unit = lax.dynamic_slice_in_dim(identity, block * _BLOCK, _BLOCK, 0)
+        rows, columns = (lax.dynamic_slice_in_dim(current, block * width, width, axis) for axis in (0, 1))
+        pivot = _eliminate(lax.dynamic_slice_in_dim(rows, block * width, width, 1))
+        unit = lax.dynamic_slice_in_dim(identity, block * width, width, 0)
         rows = dot(pivot, jnp.where(owner == block, unit, rows))
         inside = (owner == block)[:, None]
         return jnp.where(inside | (owner == block), 0, current) - dot(jnp.where(inside, -unit.T, columns), rows)

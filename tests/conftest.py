@@ -1,5 +1,8 @@
 """Fixtures for all tests, which run in double precision unless they choose otherwise."""
 
+import copy
+import functools
+import gc
 import inspect
 import os
 import subprocess
@@ -13,6 +16,9 @@ ROOT = Path(__file__).parents[1]
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(ROOT / ".jax_cache"))
 os.environ["JAXRET_CACHE_DIR"] = os.environ["JAX_COMPILATION_CACHE_DIR"]
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Most tests compute little, and XLA compiles them in under half the time unoptimised. See `optimised_if_marked`.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false")
+gc.set_threshold(100_000)  # tracing makes many objects and little garbage
 
 import hypothesis  # noqa: E402
 import jax  # noqa: E402
@@ -56,6 +62,23 @@ def every_kernel_lowers_for_cuda():
         yield
 
 
+@pytest.fixture(scope="module", autouse=True)
+def optimised_if_marked(request):
+    """In a module marked `optimised`, the runner's programs are compiled as they are for users."""
+    from jaxret.batch.program import _CPU_OPTIONS
+
+    with pytest.MonkeyPatch.context() as patch:
+        if request.node.get_closest_marker("optimised"):
+            patch.setitem(_CPU_OPTIONS, "xla_backend_optimization_level", 3)
+            patch.setitem(_CPU_OPTIONS, "xla_cpu_use_fusion_emitters", True)
+        yield
+
+
+def pytest_collection_modifyitems(items):
+    """The long modules go first, so that the cores finish together."""
+    items.sort(key=lambda item: not item.get_closest_marker("optimised"))
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of reference data that cannot be redistributed; tests that need it are skipped without it."""
@@ -68,11 +91,16 @@ def shared_data():
 @pytest.fixture(scope="session")
 def assert_cf_compliant(tmp_path_factory):
     """Call with a result, or a netCDF path: fails on any error or warning of the IOOS checker for CF 1.11."""
+    from compliance_checker.cf import util
     from compliance_checker.cf.cf import CF1_11Check
     from compliance_checker.suite import CheckSuite
 
     from jaxret.io.results import write_result
 
+    # The checker searches the whole file again for each variable, which takes it 20 s on a large result.
+    for kind in "auxiliary_coordinate", "axis", "latitude", "longitude", "time", "z":
+        search = functools.cache(getattr(util, name := f"get_{kind}_variables"))
+        setattr(util, name, lambda dataset, search=search: copy.copy(search(dataset)))
     suite = CheckSuite()
     suite.checkers = {"cf": CF1_11Check}
     folder = tmp_path_factory.mktemp("cf")

@@ -19,7 +19,9 @@ Sources = Source | Iterable[Source]
 
 AERONET_COLUMN_LINE = re.compile(r"^(?=.*date[ _]?\(dd)(?=.*time[ _]?\(hh).*$", re.IGNORECASE | re.MULTILINE)
 _DIRECT_SUN_COLUMN = re.compile(r"\bao[dt]_\d+")
-_INVERSION_COLUMN = re.compile(r"\[\d+ ?n?m\]|sky_error|sky_residual|inflection|volc|flux|forcing|ssa\d|ref[ri]\(")
+_INVERSION_COLUMN = re.compile(
+    r"\[\d+ ?n?m\]|sky_error|sky_residual|inflection|volc|flux|forcing|ssa\d|ref[ri]\(|\b0\.050000\b"
+)
 
 
 class Kind(Enum):

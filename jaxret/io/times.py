@@ -57,6 +57,7 @@ def parse_times(cells: np.ndarray, name: str, date_order: str | None = None) -> 
 
 def _spelled_times(text: pd.Series, name: str, date_order: str | None) -> np.ndarray:
     parts = text.str.replace(_COMPACT, _expand_compact, regex=True).str.extract(_SPELLING).fillna("")
+    parts.loc[(parts["joint"] == ":") & ~parts["third"].str.fullmatch(r"\d{4}") & (parts["hour"] == "")] = ""  # a clock
     readings = {order: _dates(parts, order) for order in DATE_ORDERS}
     dates = readings[date_order] if date_order else _settled(readings, parts, text, name)
     # A four-digit year in front, or a month in letters, leaves no doubt whatever the order of the other rows.

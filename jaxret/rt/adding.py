@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .bordered import Bordered
+from .bordered import Operator
 from .doubling import add_above, doubled, most_in_batch, thin_layer
 
 
@@ -19,16 +19,16 @@ class Field(NamedTuple):
 
 
 def add_layers(
-    operators: Callable[..., Sequence[Bordered]], per_layer: tuple, doublings: Array, ground: Bordered
+    operators: Callable[..., Sequence[Operator]], per_layer: tuple, doublings: Array, ground: Operator
 ) -> Field:
     """`operators` makes A and B of a layer's starting fraction from that layer's entries in `per_layer`."""
 
-    def add_layer(below: Bordered, layer: tuple) -> tuple[Bordered, tuple[Bordered, Bordered]]:
+    def add_layer(below: Operator, layer: tuple) -> tuple[Operator, tuple[Operator, Operator]]:
         entries, count, most = layer
         above, reaching = add_above(*doubled(thin_layer(*operators(*entries)), count, most), below)
         return above, (reaching, below)
 
-    def descend(down: Array, layer: tuple[Bordered, Bordered]) -> tuple[Array, tuple[Array, Array]]:
+    def descend(down: Array, layer: tuple[Operator, Operator]) -> tuple[Array, tuple[Array, Array]]:
         reaching, below = layer
         down = reaching.apply(down)
         return down, (down, below.apply(down))

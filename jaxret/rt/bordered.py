@@ -10,14 +10,15 @@ One algebra then carries reflection, transmission, the beam source and the radia
 the difference of a secant and an eigenvalue.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..linalg import batch_last, inverse, product
+from ..linalg import batch_last, inverse, is_small, product
 
 
 @jax.tree_util.register_dataclass
@@ -61,3 +62,42 @@ class Bordered:
             return Bordered(core, diagonal)
         rows = -diagonal[:, None] * product(self.block[: self.views], core)
         return Bordered(batch_last(jnp.concatenate([rows, core])), diagonal)
+
+    def in_fastest_form(self) -> "Operator":
+        if is_small(self.block) or 4 * self.views > self.block.shape[1]:
+            return self
+        corner = np.eye(len(self.block), self.views, dtype=self.block.dtype) * self.diagonal
+        return Square(jnp.concatenate([corner, self.block], axis=1), self.views)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Square:
+    """The same operator, zeros and all. With many streams and few views, they cost less than leaving them out."""
+
+    block: Array
+    views: int = field(metadata={"static": True})
+
+    def __add__(self, other: "Square") -> "Square":
+        return Square(self.block + other.block, self.views)
+
+    def __sub__(self, other: "Square") -> "Square":
+        return Square(self.block - other.block, self.views)
+
+    def __mul__(self, factor: float) -> "Square":
+        return Square(self.block * factor, self.views)
+
+    def __matmul__(self, other: "Square") -> "Square":
+        return Square(self.apply(other.block), self.views)
+
+    def apply(self, columns: Array) -> Array:
+        return product(self.block, columns)
+
+    def plus_identity(self, factor: float = 1.0) -> "Square":
+        return Square(self.block + factor * np.eye(len(self.block), dtype=self.block.dtype), self.views)
+
+    def inverse(self) -> "Square":
+        return Square(inverse(self.block), self.views)
+
+
+Operator = Any  # a Bordered or a Square; all those of one solution are of one kind

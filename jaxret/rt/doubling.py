@@ -18,7 +18,7 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
-from .bordered import Bordered
+from .bordered import Operator
 from .harmonics import quadrature
 
 _ORDER = 13
@@ -62,13 +62,13 @@ def _most_in_batch_rule(_size: int, _batched: list[bool], counts: Array) -> tupl
     return most_in_batch(jnp.max(counts, axis=0)), False
 
 
-def thin_layer(even: Bordered, odd: Bordered) -> tuple[Bordered, Bordered]:
+def thin_layer(even: Operator, odd: Operator) -> tuple[Operator, Operator]:
     """R and T from A and B."""
     square = odd @ even
     fourth = square @ square
     sixth = fourth @ square
 
-    def polynomial(c: list[float]) -> Bordered:
+    def polynomial(c: list[float]) -> Operator:
         high = sixth @ (square * c[4] + fourth * c[5] + sixth * c[6])
         return (square * c[1] + fourth * c[2] + sixth * c[3] + high).plus_identity(c[0])
 
@@ -78,26 +78,26 @@ def thin_layer(even: Bordered, odd: Bordered) -> tuple[Bordered, Bordered]:
     return symmetric - antisymmetric, (symmetric + antisymmetric).plus_identity(-1)
 
 
-def add_above(reflection: Bordered, transmission: Bordered, below: Bordered) -> tuple[Bordered, Bordered]:
+def add_above(reflection: Operator, transmission: Operator, below: Operator) -> tuple[Operator, Operator]:
     """Put a layer on a reflector: their joint reflection, and the light that reaches the reflector."""
     reaching = ((reflection @ below) * -1.0).plus_identity().inverse() @ transmission
     return reflection + transmission @ (below @ reaching), reaching
 
 
-def doubled(layer: tuple[Bordered, Bordered], doublings: Array, most: Array) -> tuple[Bordered, Bordered]:
+def doubled(layer: tuple[Operator, Operator], doublings: Array, most: Array) -> tuple[Operator, Operator]:
     """R and T after some doublings. `most` is `most_in_batch` of them.
 
     A while loop would have no reverse derivative. The checkpoints keep the steps that are skipped from storing zeros.
     """
 
     @jax.checkpoint
-    def double(layer: tuple[Bordered, Bordered], step: Array) -> tuple[Bordered, Bordered]:
+    def double(layer: tuple[Operator, Operator], step: Array) -> tuple[Operator, Operator]:
         reflection, reaching = add_above(*layer, layer[0])
         result = reflection, layer[1] @ reaching
         return jax.tree.map(lambda new, old: jnp.where(step < doublings, new, old), result, layer)
 
     @jax.checkpoint
-    def double_all(layer: tuple[Bordered, Bordered]) -> tuple[Bordered, Bordered]:
+    def double_all(layer: tuple[Operator, Operator]) -> tuple[Operator, Operator]:
         return lax.fori_loop(
             0, _MOST_DOUBLINGS, lambda step, x: lax.cond(step < most, double, lambda x, _: x, x, step), layer
         )

@@ -7,7 +7,7 @@ from jax import Array
 
 from ..linalg import batch_last, product
 from .adding import Field, add_layers
-from .bordered import Bordered
+from .bordered import Bordered, Operator
 from .delta_m import Medium
 from .doubling import starting_fraction
 from .harmonics import direction_functions, quadrature, stream_functions, term_coefficients
@@ -54,7 +54,7 @@ def diffuse_field(
     diagonal, coupling = term_coefficients(medium.scattering * half[:, None, None], stokes, modes)
 
     def one_mode(into: Array, out_of: Array, ground: Array, diagonal: Array, coupling: Array | None) -> Field:
-        def operators(diagonal: Array, coupling: Array | None, depth: Array, paths: Array) -> list[Bordered]:
+        def operators(diagonal: Array, coupling: Array | None, depth: Array, paths: Array) -> list[Operator]:
             extinction = batch_last(identity * (depth * stream_secants + paths[-1] * sun))
             even_and_odd = []
             for parity in 0, 1:
@@ -62,11 +62,13 @@ def diffuse_field(
                 if coupling is not None:
                     source += coupling[parity, ..., None] * out_of[parity, np.array([1, 0, 2][:stokes])]
                 scattered = product(into[parity], source.reshape(-1, shape[1]))
-                even_and_odd.append(Bordered(extinction - batch_last(scattered * multiple), paths[:-1]))
+                even_and_odd.append(
+                    Bordered(extinction - batch_last(scattered * multiple), paths[:-1]).in_fastest_form()
+                )
             return even_and_odd
 
         per_layer = diagonal, coupling, medium.depth * half, paths * half[:, None]
-        return add_layers(operators, per_layer, doublings, Bordered(ground, jnp.zeros(views, dtype)))
+        return add_layers(operators, per_layer, doublings, Bordered(ground, jnp.zeros(views, dtype)).in_fastest_form())
 
     fields = jax.vmap(one_mode, in_axes=(0, 0, 0, 1, 1))(into, out_of, ground, diagonal, coupling)
     return jax.tree.map(lambda x: x.reshape(*x.shape[:-1], -1, stokes), fields)

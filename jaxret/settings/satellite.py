@@ -68,7 +68,7 @@ class Settings(BaseSettings):
     cloud_error: float = option(
         0.05, "unseen cloud, as mean optical depth: 0.05 is a depth of 0.5 over a tenth of the pixel", between=(0, 5)
     )
-    gas_error: float = option(1.0, "relative error of absorption by gases other than ozone", between=(0, 10))
+    gas_error: float = option(0.3, "relative error of absorption by gases other than ozone", between=(0, 10))
 
     summary_min_aod: float = option(0.4, "least AOD440 in seasonal means and the AERONET comparison", between=(0, 20))
     summary_min_days: int = option(5, "least number of days in a seasonal mean", between=(1, 10_000))

@@ -24,8 +24,8 @@ def test_a_users_table_of_round_spheroids_matches_the_sphere_table(tmp_path, mon
             bulk_optics(tables, Lognormal(1.0, radius_um, 0.6), 440.0, n, k)
             for tables in (Kernels(None, kernels.spheroid), Kernels(None, kernels.sphere))
         )
-        assert ours.extinction == pytest.approx(mie.extinction, rel=0.01)
-        assert (ours.ssa, ours.asymmetry) == pytest.approx((mie.ssa, mie.asymmetry), abs=0.003)
+        assert ours.extinction == pytest.approx(float(mie.extinction), rel=0.01)
+        np.testing.assert_allclose([ours.ssa, ours.asymmetry], [mie.ssa, mie.asymmetry], atol=0.003)
         short_of_rainbow = np.array(ours.angle_deg) <= 120
         np.testing.assert_allclose(ours.phase[short_of_rainbow, 0], mie.phase[short_of_rainbow, 0], rtol=0.05)
 
@@ -87,7 +87,8 @@ def test_shipped_tables_are_physical_and_smooth_across_the_join(mixture):
         for absorption in table.absorption, table.absorption_aeronet:
             assert (absorption.isel(k=0) == 0).all()
             assert (absorption.isel(k=slice(1, None)) > 0).all()
-        large = table.sel(size_parameter=slice(25, None))
+        # The last node is a mean over half a hat.
+        large = table.sel(size_parameter=slice(25, 900))
         efficiency = (large.scattering + large.absorption) * large.size_parameter / 0.75
         asymmetry = large.greek.isel(moment=1, coefficient=0) / 3
         assert abs(efficiency.diff("size_parameter", 2)).max() < 0.06

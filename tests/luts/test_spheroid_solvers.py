@@ -46,9 +46,9 @@ def test_clear_spheroids_scatter_all_that_they_remove(axis_ratio, x):
 
 
 def test_rays_in_a_sphere_approach_mie_theory():
-    sizes, index = np.linspace(780, 820, 20), np.array([REAL_INDICES[4] + 1j * grid.IMAG_INDICES[1]])
+    sizes, index = np.linspace(760, 840, 120), np.array([REAL_INDICES[4] + 1j * grid.IMAG_INDICES[1]])
     away_from_caustics = np.searchsorted(grid.FINE_ANGLES_RAD, np.radians([20, 40, 60, 120, 140]))
-    waves = mie_sums(sizes, np.full((20, 1), 1 / 20), index, grid.FINE_ANGLES_RAD[away_from_caustics])[0, 0]
+    waves = mie_sums(sizes, np.full((120, 1), 1 / 120), index, grid.FINE_ANGLES_RAD[away_from_caustics])[0, 0]
     rays = rays_of(1.0).at(800.0)[4, 1]
     assert (rays.extinction, rays.absorption) == pytest.approx((waves.extinction, waves.absorption), rel=0.02)
     matrix = rays.matrix[:, away_from_caustics]

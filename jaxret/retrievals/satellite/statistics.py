@@ -71,9 +71,11 @@ def _good(rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows[rows["flag"] == Flag.GOOD]
     wavelength_nm = rows["wavelength_nm"].to_numpy()
     nearest_nm = _BANDS_NM[np.abs(wavelength_nm[:, None] - _BANDS_NM).argmin(axis=1)]
+    # A site's pixels share its day, even from either side of the date line.
+    longitude = rows["longitude"].where(rows["site"] == "", rows.groupby("site")["longitude"].transform("first"))
     return rows.assign(
         band=np.where(np.abs(wavelength_nm - nearest_nm) <= _SAME_BAND_NM, nearest_nm, np.round(wavelength_nm)),
-        day=solar_day(rows["time"].to_numpy(), rows["longitude"].fillna(0).to_numpy()).astype("datetime64[ns]"),
+        day=solar_day(rows["time"].to_numpy(), longitude.fillna(0).to_numpy()).astype("datetime64[ns]"),
     )
 
 

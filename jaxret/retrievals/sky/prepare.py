@@ -108,7 +108,8 @@ def _screened(scans: xr.Dataset, radiance: np.ndarray, settings: Settings) -> tu
     verdicts, kept = np.zeros(sza_deg.shape, int), {}
     for at in np.ndindex(sza_deg.shape):
         kept[at], verdicts[at] = screen_sweep(sza_deg[at], vza_deg[at], raa_deg[at], radiance[at], settings)
-    length = _VIEWS_STEP * max(1, *(-(-views.radiance.size // _VIEWS_STEP) for views in kept.values()))
+    kept = {at: views for at, views in kept.items() if sza_deg[at] < 90}
+    length = _VIEWS_STEP * max([1, *(-(-views.radiance.size // _VIEWS_STEP) for views in kept.values())])
     blank = np.ones((*sza_deg.shape, length))
     padded = Views(blank * sza_deg[..., None], blank * 180, blank * np.nan, blank * np.nan)
     for at, views in kept.items():

@@ -16,8 +16,10 @@ from jaxret.retrievals.composition.jacobian import chain
 from jaxret.retrievals.composition.simulation import _posed, _true_x
 from jaxret.settings.composition import COARSE, COMPONENTS, FINE, Settings
 
+pytestmark = pytest.mark.optimised
+
 NOISE = {"radiance_error": 0.02, "polarisation_error": 0.003}
-NO_NOISE = {"radiance_error": 1e-4, "polarisation_error": 2e-5, "single_pixel": True}
+NO_NOISE = {"radiance_error": 1e-4, "polarisation_error": 2e-5, "single_pixel": True, "max_iterations": 120}
 
 
 def fractions(scene):
@@ -55,7 +57,8 @@ def test_closure_as_in_li_et_al(varied, mixing):
 
 def test_a_wrong_index_of_black_carbon_costs_less_than_half(varied):
     # Li et al. (2019), section 2.3.3: simulate with 1.95 + 0.79i, and retrieve with 1.75 + 0.63i.
-    result = jaxret.composition(simulate(varied, **SETTINGS), indices="BC=1.75+0.63i", single_pixel=True, **SETTINGS)
+    errors = {"radiance_error": 0.01, "polarisation_error": 0.002, "single_pixel": True}
+    result = jaxret.composition(simulate(varied, **SETTINGS), indices="BC=1.75+0.63i", **errors, **SETTINGS)
     ratio = result.volume_fraction.sel(component="BC") / varied.BC
     assert (result.aod.sel(wavelength=443) > 0.4).all()
     assert abs(ratio - 1).max() < 0.5
@@ -79,7 +82,8 @@ def test_the_cheap_jacobian_is_near_that_of_the_exact_model():
     exact = (signals[1:] - signals[0]) / 1e-5
     error = np.linalg.norm(cheap[:, list(columns.values())].T - exact, axis=1) / np.linalg.norm(exact, axis=1)
     assert np.median(error) < 0.1
-    assert error.max() < 0.3, dict(zip(columns, error, strict=True))
+    # Over a ground near the critical brightness, the effects of more dust nearly cancel, and little is left.
+    assert error.max() < 0.4, dict(zip(columns, error, strict=True))
 
 
 @pytest.fixture(scope="module")
@@ -104,7 +108,7 @@ def test_pixels_together_beat_pixels_alone_within_honest_errors(noisy, together)
 
 def test_degrees_of_freedom_tell_what_the_data_determine(together):
     smoke, dust = (together.degrees_of_freedom.isel(obs=obs).to_series() for obs in (0, -1))
-    assert smoke.BC > 0.9 > 0.5 > smoke.CNAI
+    assert smoke.BC > 0.9 > 0.6 > smoke.CNAI
     assert dust.CAI > 0.8
 
 

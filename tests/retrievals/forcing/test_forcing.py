@@ -14,6 +14,8 @@ from jaxret.retrievals.forcing import Flag, summary
 from jaxret.retrievals.forcing.flags import Origin, Spectra
 from jaxret.rt import SingleScattering, TwoStream
 
+pytestmark = pytest.mark.optimised
+
 HAZE = {"sza_deg": 50.0, "aod550": 0.4, "angstrom": 1.2, "ssa": 0.9, "g": 0.68, "albedo": 0.15}
 HAZE |= {"water_cm": 2.0, "ozone_du": 300.0, "scale_height_km": 2.0}
 GRANADA = Site("Granada", 37.16, -3.61, 680.0)
@@ -90,7 +92,7 @@ def test_the_daily_mean_is_that_of_every_20_minutes(site):
     is_night = sun_position(time, site.latitude_deg, site.longitude_deg).sza_deg >= 90
     assert (result.flag == np.where(is_night, Flag.SUN_DOWN, Flag.GOOD)).all()
     for name in "forcing_toa", "forcing_boa", "boa_down":
-        assert result[f"daily_{name}"][36] == pytest.approx(result[name].mean(), rel=0.01)
+        assert result[f"daily_{name}"][36] == pytest.approx(float(result[name].mean()), rel=0.01)
 
 
 def test_the_polar_night_has_no_forcing():
@@ -125,7 +127,8 @@ def test_a_measured_ultraviolet_ssa_changes_the_short_bands_alone(dust):
     coords = {"time": ("obs", [MORNING + np.timedelta64(20, "m")]), "wavelength": [340.0, 380.0]}
     shadowband = xr.Dataset(variables, coords, {"command": "mfrsr"})
     result = jaxret.forcing([inversions(), shadowband])
-    assert result.ssa.interp(band=340).item() == pytest.approx(0.78, abs=0.003)
+    between = result.ssa.sel(band=slice(340, 380)).squeeze("obs")
+    np.testing.assert_allclose(between, np.interp(between.band, [340, 380], [0.78, 0.85]), atol=1e-6)
     xr.testing.assert_equal(*(each.ssa.sel(band=slice(440, None)) for each in (result, dust)))
     assert result.forcing_toa_change == pytest.approx((result.forcing_toa - dust.forcing_toa).item())
     assert result.forcing_atmosphere_change > 1
@@ -149,7 +152,8 @@ def test_size_and_index_carry_the_spectrum_through_the_inputs_own_values():
     record = inversions(dvdlnr=smoke, n=1.5, k=0.015, aod=0.6 * (CHANNELS_NM / 440) ** -1.9, ssa=np.nan)
     result = jaxret.forcing(record).isel(obs=0)
     assert (result.flag, result.spectra) == (Flag.GOOD, Spectra.PARTICLES)
-    assert result.aod550 == pytest.approx(0.6 * (550 / 440) ** -1.9, rel=0.03)
+    at_channel = np.exp(np.interp(np.log(870), np.log(result.band), np.log(result.aod)))
+    assert at_channel == pytest.approx(0.6 * (870 / 440) ** -1.9, rel=0.03)
     assert result.ssa[-1] < 0.5 < 0.85 < result.ssa[0]  # small particles hardly scatter in the infrared
 
 

@@ -9,6 +9,8 @@ from jaxret.retrievals.mfrsr import summary
 from jaxret.retrievals.mfrsr.demo import demo
 from jaxret.retrievals.mfrsr.statistics import compare_with_aeronet
 
+pytestmark = pytest.mark.optimised
+
 
 @pytest.fixture(scope="module")
 def result(tmp_path_factory):

@@ -174,7 +174,7 @@ def test_forward_is_differentiable():
     _, slopes = lidar_ratio(DUST, kernels)
     for name in "real_index", "imag_index", "coarse_radius_um":
         up, down = (lidar_ratio(DUST | {name: DUST[name] * (1 + step)}, kernels)[0] for step in (1e-5, -1e-5))
-        assert slopes[name] == pytest.approx((up - down) / (2e-5 * DUST[name]), rel=1e-4)
+        assert slopes[name] == pytest.approx(float(up - down) / (2e-5 * DUST[name]), rel=1e-4)
 
 
 def test_dust_agrees_with_a_direct_calculation(shared_data):
@@ -188,4 +188,6 @@ def test_dust_agrees_with_a_direct_calculation(shared_data):
     np.testing.assert_allclose(result.ssa, reference.ssa, atol=0.003)
     np.testing.assert_allclose(result.asymmetry, reference.g, atol=0.005)
     np.testing.assert_allclose(result.f11.sel(angle=angles), reference.filter(regex="^f11_"), rtol=0.08)
-    np.testing.assert_allclose((result.f22 / result.f11).sel(angle=angles), reference.filter(regex="^f22_"), atol=0.03)
+    error = (result.f22 / result.f11).sel(angle=angles).values - reference.filter(regex="^f22_").values
+    assert np.abs(error[:, :-2]).max() < 0.03
+    assert np.abs(error[:, -2:]).max() < 0.04  # near backscatter, as docs/validation.md states

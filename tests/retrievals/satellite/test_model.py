@@ -9,7 +9,7 @@ import pytest
 
 import jaxret
 from jaxret.errors import InputError
-from jaxret.inverse import NodeSearch
+from jaxret.inverse import LevenbergMarquardt, NodeSearch
 from jaxret.particles import load_kernels
 from jaxret.retrievals.satellite import Flag, forward, invert, simulate
 from jaxret.retrievals.satellite.model import particles
@@ -21,21 +21,21 @@ ROW = SCENE | SMOKE
 
 @dataclass(frozen=True)
 class Valley:
-    """A user's solver, with no physics: darkest where the column's absorption optical depth is 0.15."""
+    """A user's solver, with no physics: darkest where the column's absorption optical depth is 0.12."""
 
     streams: int = 2
     stokes: int = 1
 
     def radiance(self, layers, surface, sza_deg, vza_deg, raa_deg, at="top"):
         absorption = jnp.sum(layers.optical_depth * (1 - layers.ssa))
-        return (0.2 + 5 * (absorption - 0.15) ** 2).reshape(1, 1) * jnp.cos(jnp.radians(sza_deg)) / np.pi
+        return (0.2 + 5 * (absorption - 0.12) ** 2).reshape(1, 1) * jnp.cos(jnp.radians(sza_deg)) / np.pi
 
 
 def test_two_solutions_are_flagged_with_a_users_solver():
-    # k up to 0.056 reaches an AAOD of 0.21, so 0.12 has a twin at 0.18 but 0.04 has none.
-    result = jaxret.satellite(table(*(ROW | {"reflectance": 0.2 + 5 * x**2} for x in (0.03, 0.11))), solver=Valley())
+    # k up to 0.056 reaches an AAOD of 0.18, so 0.08 has a twin at 0.16 but 0.02 has none.
+    result = jaxret.satellite(table(*(ROW | {"reflectance": 0.2 + 5 * x**2} for x in (0.04, 0.1))), solver=Valley())
     assert result.flag.values.tolist() == [Flag.TWO_SOLUTIONS, Flag.GOOD]
-    assert result.aaod.values == pytest.approx([np.nan, 0.04], abs=3e-4, nan_ok=True)
+    assert result.aaod.values == pytest.approx([np.nan, 0.02], abs=3e-4, nan_ok=True)
 
 
 def test_the_papers_node_search_with_single_scattering():
@@ -50,7 +50,7 @@ def test_what_cannot_serve_is_refused():
     with pytest.raises(InputError, match="radiance"):
         jaxret.satellite(matchups, solver=TwoStream())
     with pytest.raises(InputError, match="root finder"):
-        jaxret.satellite(matchups, optimiser="newton")
+        jaxret.satellite(matchups, optimiser=LevenbergMarquardt())
 
 
 def test_a_script_can_differentiate_the_retrieved_ssa():
@@ -62,8 +62,8 @@ def test_a_script_can_differentiate_the_retrieved_ssa():
 
     slopes = jax.jit(jax.vmap(jax.value_and_grad(ssa), (0, None)))
     values, slope = slopes(np.array([0.8, 0.79, 0.81]), kernels)
-    assert values[0] == pytest.approx(particles(kernels, ROW, 0.01).ssa, abs=1e-6)
-    assert slope[0] == pytest.approx((values[2] - values[1]) / 0.02, rel=1e-3)
+    assert values[0] == pytest.approx(float(particles(kernels, ROW, 0.01).ssa), abs=1e-6)
+    assert slope[0] == pytest.approx(float(values[2] - values[1]) / 0.02, rel=1e-3)
 
 
 def test_single_precision_and_either_form_of_size_agree():
@@ -72,7 +72,7 @@ def test_single_precision_and_either_form_of_size_agree():
     binned = SCENE | {"real_index": SMOKE["real_index"], "dvdlnr": dvdlnr(SMOKE)}
     single = model(kernels, jax.tree.map(np.float32, binned), np.float32(0.01))
     assert single.dtype == np.float32
-    assert single == pytest.approx(model(kernels, ROW, 0.01), rel=0.01)
+    assert single == pytest.approx(float(model(kernels, ROW, 0.01)), rel=0.01)
 
 
 def test_mixed_aerosol_has_fine_spheres_and_coarse_spheroids():

@@ -16,6 +16,8 @@ from jaxret.retrievals.sky.retrieve import observations
 from jaxret.rt import SingleScattering
 from jaxret.settings.sky import Settings
 
+pytestmark = pytest.mark.optimised
+
 
 def bimodal(*modes):
     return sum(
@@ -63,7 +65,8 @@ def test_the_papers_dust_is_recovered_to_its_stated_accuracy(scan, truth):
     result = jaxret.sky(scan, radiance_error=0.005, aod_error=0.002, **PAPER).isel(obs=0)  # it had no noise
     assert result.flag == Flag.GOOD
     assert relative_rms(result.ssa, truth.ssa) < 0.01
-    assert relative_rms(result.f11, truth.phase[..., 0] / truth.scattering[:, None]) < 0.02
+    seen = result.angle.values >= 3  # no scan tells the peak nearer the sun than that
+    assert relative_rms(result.f11[:, seen], (truth.phase[..., 0] / truth.scattering[:, None])[:, seen]) < 0.02
     assert result.residual < 0.03
     coarse = abs(np.log(AERONET_RADII_UM / 1.33)) < 1.5 * 0.52  # the paper's errors grow to 30 % in the wings
     assert relative_rms(result.dvdlnr[coarse], DUST["dvdlnr"][coarse]) < 0.03

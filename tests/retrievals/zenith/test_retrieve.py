@@ -15,10 +15,12 @@ from jaxret.retrievals.zenith.outliers import daily_outliers, thompson_tau
 from jaxret.retrievals.zenith.prepare import prepare_record
 from jaxret.settings.zenith import Settings
 
+pytestmark = pytest.mark.optimised
+
 TAMANRASSET = {"site": (22.8, 5.5, 1377), "albedo": "440=0.13,500=0.17,675=0.33,870=0.39"}
 # One a day, so that none is an outlier. The sun is 60, 41 and 21 degrees from the zenith.
 CLOCK = np.array([7 * 60 + 13, 8 * 60 + 40, 10 * 60 + 7], "timedelta64[m]")
-DENSITY_CM3 = np.array([0.0, 40, 560, 1000, 3000])
+DENSITY_CM3 = np.array([0.0, 40, 460, 790, 3000])
 TIME = (np.datetime64("2013-06-14") + np.arange(15).astype("timedelta64[D]")) + np.tile(CLOCK, DENSITY_CM3.size)
 
 
@@ -71,9 +73,12 @@ def test_the_error_budget_is_the_papers(result):
     hazy, thick = at_500.isel(obs=slice(6, 9)), at_500.isel(obs=slice(9, 12))
     np.testing.assert_allclose(hazy.aod, 0.5, rtol=0.05)
     np.testing.assert_allclose(thick.aod, 1, rtol=0.05)
-    np.testing.assert_allclose(hazy.aod_error.sel(source="albedo")[[0, 2]], [0.017, 0.006], rtol=0.3)
+    np.testing.assert_allclose(hazy.aod_error.sel(source="albedo"), [0.017, 0.013, 0.006], rtol=0.4)
+    np.testing.assert_allclose(thick.aod_error.sel(source="albedo"), [0.035, 0.029, 0.016], rtol=0.4)
     np.testing.assert_allclose(hazy.aod_uncertainty.max(), 0.06, rtol=0.3)
-    np.testing.assert_allclose(thick.aod_error.sel(source="radiance").mean(), 0.1, rtol=0.3)
+    # With the paper's 0.1 for the mixture, which is half of ours (docs/zenith.md).
+    rest = np.sqrt((thick.aod_error.drop_sel(source="slopes") ** 2).sum("source"))
+    np.testing.assert_allclose(np.hypot(rest, 0.1), 0.15, rtol=0.3)
     np.testing.assert_allclose((hazy.aod_error**2).sum("source"), hazy.aod_uncertainty**2)
 
 
@@ -108,10 +113,14 @@ def test_the_command_flags_each_row_in_its_place(table, run_cli, tmp_path):
     assert np.isfinite(flagged.aod[:7]).all() and np.isnan(flagged.aod[7:]).all()
 
 
-def test_a_radiance_that_fits_both_branches_is_flagged(table):
-    ambiguous = jaxret.zenith(table.isel(obs=[10]), radiance_error=0.5, **TAMANRASSET)
-    assert ambiguous.flag == Flag.AMBIGUOUS_BRANCH
-    assert (ambiguous.other_aod > 1.5 * ambiguous.best_aod).all() and np.isnan(ambiguous.aod).all()
+def test_a_radiance_that_fits_both_branches_or_lies_at_their_peak_is_flagged(table):
+    rows = table.isel(obs=[11, 11]).copy(deep=True)
+    for name in [name for name in rows if name.startswith("radiance")]:
+        rows[name] *= xr.DataArray([1, 1.15], dims="obs")  # the second is brighter than any load would make it
+    rows["radiance_440"][0] *= 0.85  # as red as the far branch, in part
+    result = jaxret.zenith(rows, **TAMANRASSET)
+    assert (result.flag == Flag.AMBIGUOUS_BRANCH).all() and np.isnan(result.aod).all()
+    assert (abs(np.log(result.other_aod[0] / result.best_aod[0])) > 0.5).all()
 
 
 def test_the_result_is_cf_compliant_and_has_figures(result, assert_cf_compliant):
