@@ -3,15 +3,19 @@
 PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python; do \
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test lint luts bench notebooks
+.PHONY: demo test test-slow lint luts bench notebooks
 .PRECIOUS: .venv/.installed-%
 
 demo: .venv/.installed-core
 	$(BIN)/jaxret demo
 
 test: .venv/.installed-test
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: .venv/.installed-test
+	$(PYTEST) -m slow $(ARGS)
 
 lint: .venv/.installed-lint
 	$(BIN)/ruff check .

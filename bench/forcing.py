@@ -66,8 +66,8 @@ def write_inversions(path: Path) -> None:
     sizes = random.uniform(0.02, 0.2, (INVERSIONS, 2)) @ modes
     columns |= {f"{radius_um:.6f}": values for radius_um, values in zip(AERONET_RADII_UM, sizes.T, strict=True)}
     ranges = {"Refractive_Index-Real_Part": (1.38, 1.55), "Refractive_Index-Imaginary_Part": (0.003, 0.02)}
-    for name, limits in (ranges | {"Surface_Albedo": (0.05, 0.2), "Depolarization_Ratio": (0, 0.2)}).items():
-        values = random.uniform(*limits, INVERSIONS)
+    for name, (low, high) in (ranges | {"Surface_Albedo": (0.05, 0.2), "Depolarization_Ratio": (0, 0.2)}).items():
+        values = random.uniform(low, high, INVERSIONS)
         columns |= {f"{name}[{nm}nm]": values for nm in (440, 675, 870, 1020)}
     site = {"AERONET_Site": "Simulated", "Latitude(Degrees)": 31.4, "Longitude(Degrees)": 120.2, "Elevation(m)": 20}
     pd.DataFrame(site | columns).to_csv(path, index=False, float_format="%.6g")

@@ -3,6 +3,7 @@
 import importlib
 import os
 import textwrap
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import jax
@@ -28,11 +29,9 @@ def demo(folder: str | os.PathLike = "jaxret-demo") -> dict[str, xr.Dataset]:
         except OSError as error:
             raise InputError(f"{folder / name}: cannot be made a folder ({error.strerror})") from None
         check_output(folder / name / "result.nc")
-    results, report = {}, []
-    for step, (name, title) in enumerate(_RETRIEVALS.items(), 1):
-        print(f"[{step}/{len(_RETRIEVALS)}] {name}: simulating and retrieving (a first run compiles)", flush=True)
-        with jax.enable_x64(True):
-            results[name] = importlib.import_module(f"jaxret.retrievals.{name}.demo").demo(folder / name)
+    print("Simulating and retrieving. A first run compiles for a few minutes; later ones take seconds.", flush=True)
+    results, report = _side_by_side(folder), []
+    for name, title in _RETRIEVALS.items():
         write_result(results[name], path := folder / name / "result.nc")
         figures = plot(path)
         summary = importlib.import_module(f"jaxret.retrievals.{name}").summary(results[name])
@@ -40,3 +39,20 @@ def demo(folder: str | os.PathLike = "jaxret-demo") -> dict[str, xr.Dataset]:
         report += [f"\n{title} (jaxret {name}, simulated data)", textwrap.indent(f"{summary}\n{written}", "  ")]
     print(*report, f"\nThe simulated input files are in the same folders, under {folder.resolve()}", sep="\n")
     return results
+
+
+def _side_by_side(folder: Path) -> dict[str, xr.Dataset]:
+    """Most of the time goes to compiling, and one compilation keeps only one core busy."""
+    modules = {name: importlib.import_module(f"jaxret.retrievals.{name}.demo") for name in _RETRIEVALS}
+
+    def run(name: str) -> xr.Dataset:
+        with jax.enable_x64(True):
+            result = modules[name].demo(folder / name)
+        print(f"  {name} is done", flush=True)
+        return result
+
+    pool = ThreadPoolExecutor(len(modules))
+    try:
+        return dict(zip(modules, pool.map(run, modules), strict=True))
+    finally:
+        pool.shutdown(wait=False)  # so that Ctrl-C does not wait for the others

@@ -51,7 +51,7 @@ def jacobian(
 
     @jax.jit
     def evaluate(varied: dict[int, Any], tables: dict[int, Any]) -> tuple[jax.Array, jax.Array]:
-        call.arguments.update(structure.unflatten((dict(enumerate(leaves)) | tables | varied).values()))
+        call.arguments.update(jax.tree.unflatten(structure, (dict(enumerate(leaves)) | tables | varied).values()))
         value, outputs[:] = _stacked(model(*call.args, **call.kwargs))
         return value, value
 

@@ -63,7 +63,10 @@ def build(path: Path = TABLE, wheel: Path | None = None) -> Path:
 
 
 def tabulate(gases: CorrelatedK) -> xr.Dataset:
-    edges_nm = [*itertools.pairwise(PLAIN_EDGES_NM), *(gases.edges_nm(band).clip(*RANGE_NM) for band in RRTMGP_BANDS)]
+    edges_nm: list = [
+        *itertools.pairwise(PLAIN_EDGES_NM),
+        *(gases.edges_nm(band).clip(*RANGE_NM) for band in RRTMGP_BANDS),
+    ]
     suns = [_sunlight(*edges) for edges in edges_nm]
     plain = len(PLAIN_EDGES_NM) - 1
     shares = [np.ones(1)] * plain + [gases.solar_shares(band) for band in RRTMGP_BANDS]

@@ -18,7 +18,8 @@ from luts.work import compute_missing, default_folder
 
 TABLES = Path(__file__).parent / "tables"
 _SMALLEST_EXACT = 6.0
-_KERNELS = {"sphere": SphereBuild(), **{mixture.name: SpheroidBuild(mixture) for mixture in SHIPPED}}
+_KERNELS: dict[str, SphereBuild | SpheroidBuild] = {"sphere": SphereBuild()}
+_KERNELS |= {mixture.name: SpheroidBuild(mixture) for mixture in SHIPPED}
 _OTHERS = {"gases": gases.build, "broadband": broadband.build}  # broadband reads the table of gases
 
 

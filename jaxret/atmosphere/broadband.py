@@ -8,12 +8,11 @@ from functools import cache
 
 import jax
 import jax.numpy as jnp
-import netCDF4
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._shipped import TABLES
+from .._shipped import TABLES, open_table
 from ..particles import Optics
 from ..rt import Fluxes, Lambertian, Layers, Solver
 from .column import build_layers_on
@@ -55,11 +54,10 @@ class Bands:
 @cache
 def load_bands() -> Bands:
     """The shipped scheme: 19 bands, 82 points and 8 layers."""
-    with netCDF4.Dataset(TABLES / "broadband.nc") as table:
-        table.set_auto_mask(False)
-        spectral = (table[name][:] for name in ("wavelength", "rayleigh", "band_of_point", "irradiance", "ozone"))
+    with open_table(TABLES / "broadband.nc") as table:
+        spectral = [table[name][:] for name in ("wavelength", "rayleigh", "band_of_point", "irradiance", "ozone")]
         log_absorption = np.log(table["absorption"][:].astype(float) + _LEAST_DEPTH)
-        return Bands(*spectral, log_absorption, *(table[name][:] for name in ("pressure", "water", "level")))
+        return Bands(*[*spectral, log_absorption, *(table[name][:] for name in ("pressure", "water", "level"))])
 
 
 def gas_absorption(bands: Bands, pressure_hpa: ArrayLike, water_cm: ArrayLike) -> Array:

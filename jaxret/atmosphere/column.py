@@ -51,7 +51,7 @@ def build_layers(
     absorption = ozone + no2_optical_depth * jnp.diff(NO2_PROFILE.above(level_km))
     return _mix(
         wavelength_nm,
-        rayleigh_optical_depth(wavelength_nm, pressure_hpa),
+        rayleigh_optical_depth(jnp.asarray(wavelength_nm), jnp.asarray(pressure_hpa)),
         air,
         level_km,
         [(aerosol, share)],

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxret._shipped import TABLES
+from jaxret._shipped import TABLES, open_table
 
 from .filters import Filter, channel_means
 
@@ -19,10 +19,7 @@ MOLECULES_PER_CM2_PER_DU = 2.6867e16
 @cache
 def absorption_spectrum(gas: str) -> tuple[np.ndarray, np.ndarray]:
     """Wavelengths in nm, from 270, and the optical depth of one Dobson unit of "ozone" or "no2"."""
-    import netCDF4
-
-    with netCDF4.Dataset(TABLES / "gases.nc") as table:
-        table.set_auto_mask(False)
+    with open_table(TABLES / "gases.nc") as table:
         return table[f"{gas}_wavelength"][:], MOLECULES_PER_CM2_PER_DU * table[gas][:].astype(float)
 
 

@@ -37,7 +37,7 @@ class Gaussian:
         return self._twice_above(height_km) / self._twice_above(0.0)
 
     def height_under(self, share: np.ndarray) -> Array:
-        return self.height_km + 2**0.5 * self.width_km * erfinv(1 - share * self._twice_above(0.0))
+        return erfinv(1 - self._twice_above(0.0) * share) * 2**0.5 * self.width_km + self.height_km
 
     def density(self, height_km: Array) -> Array:
         return jnp.exp(-(((height_km - self.height_km) / self.width_km) ** 2) / 2)

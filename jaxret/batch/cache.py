@@ -43,17 +43,21 @@ def keep_compilations(folder: str | os.PathLike | None = None) -> None:
     """
     global _chosen_root, _code_state
     home = os.path.join(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "jaxret")
-    root = Path(folder or os.environ.get("JAXRET_CACHE_DIR") or jax.config.jax_compilation_cache_dir or home)
+    root = Path(folder or os.environ.get("JAXRET_CACHE_DIR") or _jax_folder() or home)
     try:
         (root / "programs").mkdir(parents=True, exist_ok=True, mode=0o700)
     except OSError:
         return  # a read-only home costs time, nothing more
     if not os.access(root / "programs", os.W_OK):
         return
-    if not jax.config.jax_compilation_cache_dir:
+    if not _jax_folder():
         jax.config.update("jax_compilation_cache_dir", str(root))
         jax.config.update("jax_compilation_cache_max_size", _DISK_BYTES)
     _chosen_root, _code_state = root, _code_state or _read_code_state()
+
+
+def _jax_folder() -> str | None:
+    return jax.config.values["jax_compilation_cache_dir"]
 
 
 def is_kept() -> bool:
@@ -66,7 +70,7 @@ def compiled(program: Any, device: jax.Device, options: dict[str, Any], lower: C
         slot = _slot(program, device)
     with slot.lock:  # threads that want the same program wait for one compilation
         if slot.executable is None:
-            root = _chosen_root or jax.config.jax_compilation_cache_dir
+            root = _chosen_root or _jax_folder()
             if root and "://" not in str(root):
                 slot.executable = _through_disk(Path(root, "programs"), program, device, options, lower)
             else:
@@ -174,8 +178,8 @@ def _load(path: Path, device: jax.Device) -> Any:
         if hashlib.sha256(content[32:]).digest() != content[:32]:
             return None
         path.touch()
-        parts = pickle.loads(content[32:])
-        return serialize_executable.deserialize_and_load(*parts, backend=device.client, execution_devices=[device])
+        code, inputs, outputs = pickle.loads(content[32:])
+        return serialize_executable.deserialize_and_load(code, inputs, outputs, device.client, [device])
     except Exception:  # whatever is wrong with a kept program, compiling again mends it
         return None
 

@@ -1,6 +1,7 @@
 """A progress bar, on a terminal only."""
 
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -8,7 +9,8 @@ from contextlib import contextmanager
 @contextmanager
 def progress_bar(total: int, wanted: bool) -> Iterator[Callable[[int], None]]:
     """Yield a function to call with each number of finished observations. Until its first call, this is compiling."""
-    if not (wanted and sys.stderr is not None and sys.stderr.isatty()):
+    on_main_thread = threading.current_thread() is threading.main_thread()  # a terminal has room for one bar
+    if not (wanted and on_main_thread and sys.stderr is not None and sys.stderr.isatty()):
         yield lambda count: None
         return
     from rich import console, progress

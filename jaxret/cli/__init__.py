@@ -1,6 +1,7 @@
 """The `jaxret` command. Heavy imports wait until the arguments have been checked."""
 
 import dataclasses
+import gc
 import importlib
 import os
 import sys
@@ -21,6 +22,7 @@ def main(argv: list[str] | None = None) -> int:
     arguments = parse(sys.argv[1:] if argv is None else argv)
     command = arguments.pop("command")
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")  # XLA logs an alarming banner when a compilation is slow
+    gc.set_threshold(100_000)  # importing and tracing make many objects, and little garbage
     with warnings.catch_warnings():
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = _show_warning

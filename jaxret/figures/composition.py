@@ -103,7 +103,8 @@ def _fit(result: xr.Dataset) -> Figure:
             say_empty(panel)
         return figure
     pixel = fitted.isel(obs=np.argsort(fitted.residual.values)[fitted.sizes["obs"] // 2])
-    angle_deg = np.degrees(np.arccos(scattering_cosine(pixel.assign(looks_up=pixel.looks_up == 1)).clip(-1, 1)))
+    cosine = scattering_cosine(pixel.assign(looks_up=pixel.looks_up == 1)).clip(-1, 1)
+    angle_deg = cosine.copy(data=np.degrees(np.arccos(cosine.values)))
     fitted = fitted.isel(obs=slice(None, None, 1 + fitted.sizes["obs"] // 500))
     figure.suptitle(f"Above: the pixel of median residual ({float(pixel.residual):.1%}); dots measured, crosses fitted")
     for (above, below), name in zip(axes.T, quantities, strict=True):

@@ -90,7 +90,7 @@ class Smoothness(Constraint):
     name: str
     order: int
     sigma: ArrayLike
-    coordinate: ArrayLike | None = None
+    coordinate: ArrayLike | tuple[float, ...] | None = None
 
     def residuals(self, unknowns: Unknowns, x: Array) -> Array:
         differences = unknowns.transformed(x)[self.name]

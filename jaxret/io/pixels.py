@@ -75,13 +75,13 @@ def scattering_cosine(pixels: xr.Dataset) -> xr.DataArray:
     """The cosine of the angle between the sun's beam and the light that reaches the instrument."""
     sun, view, azimuth = (np.radians(pixels[name]) for name in ("sza_deg", "vza_deg", "raa_deg"))
     vertical = np.cos(sun) * np.cos(view)
-    return np.sin(sun) * np.sin(view) * np.cos(azimuth) + vertical.where(pixels.looks_up, -vertical)
+    return np.sin(sun) * np.sin(view) * np.cos(azimuth) + xr.where(pixels.looks_up, vertical, -vertical)
 
 
 def perpendicular_polarisation(pixels: xr.Dataset) -> xr.DataArray:
     """Q + iU, in the meridian plane, of unit light that is polarised perpendicular to the scattering plane."""
     sun, view, azimuth = (np.radians(pixels[name]) for name in ("sza_deg", "vza_deg", "raa_deg"))
-    upward = np.cos(view).where(~pixels.looks_up, -np.cos(view))
+    upward = xr.where(pixels.looks_up, -np.cos(view), np.cos(view))
     along_meridian = np.sin(sun) * np.sin(azimuth)
     across = np.sin(sun) * upward * np.cos(azimuth) + np.cos(sun) * np.sin(view)
     return np.exp(2j * np.arctan2(across, along_meridian))

@@ -215,4 +215,5 @@ def _sets(arrays: dict[str, np.ndarray], obs: int, band: int) -> Iterator[Measur
             values = np.atleast_1d(arrays[key][obs, band])[given] * scale
             sigma = arrays[f"{key}_uncertainty"][obs, band] if f"{key}_uncertainty" in arrays else np.nan
             variances = (np.broadcast_to(sigma, given.shape)[given] * scale) ** 2
-            yield MeasurementSet(band, code, *angles, values, variances if np.isfinite(variances).any() else None)
+            known = variances if np.isfinite(variances).any() else None
+            yield MeasurementSet(band, code, angles[0], angles[1], values, known)

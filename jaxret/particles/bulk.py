@@ -14,6 +14,7 @@ from .tables import K_SCALE, Kernels, Table
 
 _NODES_PAST_TABLE = 6
 _NEAR_ANGLES = 12
+_dot = partial(jnp.matmul, precision="highest")
 
 
 @jax.jit
@@ -81,21 +82,51 @@ def _size_weights(table: Table, size: SizeDistribution, wavelength_nm: Array) ->
     return wavenumber * jnp.append(volumes[: count - 1], past)
 
 
+@jax.custom_jvp
 def _integrate(table: Table, weights: Array, n: Array, k: Array, wanted: Array | None) -> Array:
     """All of a table's quantities, or the wanted ones, summed over size at one index."""
-    n_count, k_count, quantities, sizes = table.coefficients.shape
+    rows, basis = _corners(table, n, k)
+    return _dot(_blend(table, rows, basis, wanted), weights)
+
+
+@_integrate.defjvp
+def _integrate_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    """The 16 corners are blended first, so their cost does not grow with the number of directions."""
+    (table, weights, n, k, wanted), (_, d_weights, d_n, d_k, _) = primals, tangents
+    rows, basis = _corners(table, n, k)
+    slopes = jax.jacfwd(lambda index: _corners(table, index[0], index[1])[1])(jnp.stack([n, k]))
+    corners = _gather(table, rows, wanted).astype(weights.dtype)
+    blended = jnp.tensordot(jnp.vstack([basis, slopes.T]), corners, 1, precision="highest")
+    value, by_n, by_k = _dot(blended, weights)
+    return value, _dot(blended[0], d_weights) + by_n * d_n + by_k * d_k
+
+
+def _corners(table: Table, n: Array, k: Array) -> tuple[Array, Array]:
+    """The 16 nodes around an index, numbered through n and k, and their weights."""
+    n_count, k_count = table.coefficients.shape[:2]
     n_cell, n_basis = _b_spline(n, table.grid.n_range, n_count)
     k_limits = np.arcsinh(np.array(table.grid.k_range) / K_SCALE).tolist()
     k_cell, k_basis = _b_spline(jnp.arcsinh(k / K_SCALE), k_limits, k_count)
-    # Whole rows of a flat table are the fastest thing to gather.
-    rows = ((n_cell + np.arange(4)[:, None]) * k_count + k_cell + np.arange(4)).ravel()
+    return ((n_cell + np.arange(4)[:, None]) * k_count + k_cell + np.arange(4)).ravel(), jnp.outer(
+        n_basis, k_basis
+    ).ravel()
+
+
+def _gather(table: Table, rows: Array, wanted: Array | None) -> Array:
+    """(..., quantities, sizes). Whole rows of a flat table are the fastest thing to gather."""
+    quantities, sizes = table.coefficients.shape[2:]
     if wanted is None:
-        patch = jnp.reshape(table.coefficients, (-1, quantities * sizes)).at[rows].get(mode="clip")
-    else:
-        patch = jnp.reshape(table.coefficients, (-1, sizes)).at[rows[:, None] * quantities + wanted].get(mode="clip")
-    dot = partial(jnp.matmul, precision="highest")
-    at_corners = dot(patch.astype(weights.dtype).reshape(-1, sizes), weights)
-    return dot(jnp.outer(n_basis, k_basis).ravel(), at_corners.reshape(16, -1))
+        flat = jnp.reshape(table.coefficients, (-1, quantities * sizes)).at[rows].get(mode="clip")
+        return flat.reshape(*rows.shape, quantities, sizes)
+    return jnp.reshape(table.coefficients, (-1, sizes)).at[rows[..., None] * quantities + wanted].get(mode="clip")
+
+
+def _blend(table: Table, rows: Array, basis: Array, wanted: Array | None) -> Array:
+    """(quantities, sizes). Written term by term, it is one pass over the table, with no copy of the corners."""
+    first, *others = (
+        weight * _gather(table, row, wanted).astype(basis.dtype) for row, weight in zip(rows, basis, strict=True)
+    )
+    return sum(others, first)
 
 
 def _b_spline(value: Array, limits: tuple[float, float] | list[float], coefficients: int) -> tuple[Array, Array]:

@@ -26,7 +26,7 @@ class Material:
 
     def at(self, wavelength_nm: ArrayLike) -> np.ndarray:
         """The complex index: linear in wavelength, and constant beyond the table."""
-        return np.interp(np.asarray(wavelength_nm, float), self.wavelength_nm, self.index)
+        return np.asarray(np.interp(np.asarray(wavelength_nm, float), self.wavelength_nm, self.index))
 
     def covers(self, wavelength_nm: ArrayLike) -> np.ndarray:
         nm = np.asarray(wavelength_nm)

@@ -3,14 +3,14 @@
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import jax
-import netCDF4
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._shipped import TABLES
+from .._shipped import TABLES, open_table
 from ..errors import InputError
 
 SHAPES = ("sphere", "dubovik", "omi", "ratio-1.6")
@@ -63,9 +63,11 @@ class Kernels:
         """The imaginary indices that both tables hold."""
         return max(grid.k_range[0] for grid in self._grids), min(grid.k_range[1] for grid in self._grids)
 
-    def covers(self, n: Array | np.ndarray, k: Array | np.ndarray, sphere_fraction: ArrayLike = 0.5) -> ArrayLike:
+    def covers(
+        self, n: Array | np.ndarray, k: Array | np.ndarray | float, sphere_fraction: ArrayLike = 0.5
+    ) -> ArrayLike:
         """Whether each index lies inside the tables that its particles need."""
-        inside: ArrayLike = True
+        inside: Any = True
         for table, unused_at in (self.sphere, 0), (self.spheroid, 1):
             if table is not None:
                 unused = (sphere_fraction == unused_at) & (len(self._grids) == 2)
@@ -73,7 +75,7 @@ class Kernels:
         return inside
 
 
-def _within(value: Array | np.ndarray, limits: tuple[float, float]) -> ArrayLike:
+def _within(value: Array | np.ndarray | float, limits: tuple[float, float]) -> Any:
     rounding = 1e-6
     return (value >= limits[0] * (1 - rounding)) & (value <= limits[1] * (1 + rounding))
 
@@ -110,8 +112,7 @@ def load_kernels(
 
 @lru_cache(maxsize=8)
 def _read(path: Path, _modified: int, absorption: str, moments: int, stokes: int, phase: bool) -> Table:
-    with netCDF4.Dataset(path) as file:
-        file.set_auto_mask(False)
+    with open_table(path) as file:
         if file.table_format > _TABLE_FORMAT:
             raise InputError(f"{path} has table format {file.table_format}, which needs a newer jaxret")
         if moments > (held := len(file["moment"])):

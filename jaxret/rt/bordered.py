@@ -53,7 +53,7 @@ class Bordered:
         return product(self.block, columns[self.views :]) + batch_last(passing)
 
     def plus_identity(self, factor: float = 1.0) -> "Bordered":
-        identity = np.eye(*self.block.shape, -self.views, self.block.dtype)
+        identity = np.eye(len(self.block), self.block.shape[1], -self.views, self.block.dtype)
         return Bordered(batch_last(self.block + factor * identity), self.diagonal + factor)
 
     def inverse(self) -> "Bordered":

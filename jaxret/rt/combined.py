@@ -22,5 +22,5 @@ class Combined(Bidirectional):
 
     def matrix(self, mu_out: Array, mu_in: Array, raa_rad: Array) -> Array:
         pairs = zip(self.parts, self.weights, strict=True)
-        first, *rest = (weight * part.matrix(mu_out, mu_in, raa_rad) for part, weight in pairs)
+        first, *rest = (part.matrix(mu_out, mu_in, raa_rad) * weight for part, weight in pairs)
         return sum(rest, first)

@@ -28,12 +28,14 @@ class DiscreteOrdinates:
         stokes: 1 for intensity alone, 3 for I, Q and U.
         pseudo_spherical: attenuate the beam through spherical shells, which needs `Layers.level_km`.
         modes: Fourier modes of the multiple scattering in radiances; all `streams` of them by default.
+        doubling: without it the solver compiles faster, and is only rough for layers thicker than about 5.
     """
 
     streams: int = 16
     stokes: int = 1
     pseudo_spherical: bool = False
     modes: int | None = None
+    doubling: bool = True
 
     def __post_init__(self) -> None:
         if self.streams < 2 or self.streams % 2:
@@ -75,7 +77,9 @@ def _fluxes(solver: DiscreteOrdinates, layers: Layers, surface: Surface, sza_deg
     medium = delta_m(layers, mu0, solver.streams, solver.pseudo_spherical)
     no_views = jnp.zeros(0, mu0.dtype)
     # U has no part in the azimuthal mean.
-    field = diffuse_field(medium, surface, jnp.radians(sza_deg), mu0, no_views, min(solver.stokes, 2), modes=1)
+    field = diffuse_field(
+        medium, surface, jnp.radians(sza_deg), mu0, no_views, min(solver.stokes, 2), 1, solver.doubling
+    )
     cosines, weights = quadrature(solver.streams)
     top, down, up = (jnp.sum(x[0, ..., 0] * (2 * np.pi * cosines * weights).astype(mu0.dtype), axis=-1) for x in field)
     return unscaled_fluxes(layers, medium, mu0, solver.pseudo_spherical, down, jnp.append(top, up))
@@ -95,7 +99,7 @@ def _radiance(
     medium = delta_m(layers, mu0, solver.streams, solver.pseudo_spherical)
     modes = min(solver.modes or solver.streams, solver.streams)
     zenith_rad = views.zenith_rad[:1] if one_zenith else views.zenith_rad
-    field = diffuse_field(medium, surface, sun_rad, mu0, zenith_rad, solver.stokes, modes)
+    field = diffuse_field(medium, surface, sun_rad, mu0, zenith_rad, solver.stokes, modes, solver.doubling)
     if at == "bottom":
         light = field.down[:, -1]
     else:

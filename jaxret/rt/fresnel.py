@@ -31,7 +31,7 @@ def mirroring_facet(mu_out: Array, mu_in: Array, raa_rad: Array, real_index: Arr
         -sin_in * sin_raa,
         -mu_out * sin_in * cos_raa - mu_in * sin_out,
     )
-    any_normal = 0, 1, mu_out * sin_raa, cos_raa
+    any_normal: tuple[Array | int, ...] = 0, 1, mu_out * sin_raa, cos_raa
     length_squared = normal[0] ** 2 + normal[1] ** 2
     backward = length_squared < jnp.finfo(length_squared.dtype).eps
     scale = jnp.where(backward, 1, length_squared) ** -0.5

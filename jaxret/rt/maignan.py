@@ -25,4 +25,4 @@ class Maignan(Bidirectional):
     def matrix(self, mu_out: Array, mu_in: Array, raa_rad: Array) -> Array:
         facet = mirroring_facet(mu_out, mu_in, raa_rad, self.real_index)
         tan_incidence = jnp.sqrt(jnp.maximum(facet.cos_incidence**-2 - 1, 1e-24))
-        return self.scale * ((jnp.exp(-tan_incidence) / (4 * (mu_out + mu_in)))[..., None, None] * facet.matrix)
+        return (jnp.exp(-tan_incidence) / (4 * (mu_out + mu_in)))[..., None, None] * facet.matrix * self.scale

@@ -18,7 +18,14 @@ _SUN_WEIGHT = 1 / (2 * np.pi)  # the quadrature weight that makes the beam a str
 
 
 def diffuse_field(
-    medium: Medium, surface: Surface, sun_rad: Array, mu0: Array, view_rad: Array, stokes: int, modes: int
+    medium: Medium,
+    surface: Surface,
+    sun_rad: Array,
+    mu0: Array,
+    view_rad: Array,
+    stokes: int,
+    modes: int,
+    doubling: bool,
 ) -> Field:
     """Light as (modes, [L,] views + streams, stokes), with U reversed where it goes down.
 
@@ -49,7 +56,9 @@ def diffuse_field(
     ground = resized(2 * ground * incident * column_weights, shape[0], axis=1) * multiple
 
     paths = jnp.concatenate([medium.depth[:, None] * secants[:views], jnp.diff(medium.slant)[:, None]], axis=1)
-    fraction, doublings = starting_fraction(medium.depth, jnp.abs(paths).max(axis=1), streams)
+    fraction, doublings = jnp.ones_like(medium.depth), None
+    if doubling:
+        fraction, doublings = starting_fraction(medium.depth, jnp.abs(paths).max(axis=1), streams)
     half = fraction / 2
     diagonal, coupling = term_coefficients(medium.scattering * half[:, None, None], stokes, modes)
 

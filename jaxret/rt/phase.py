@@ -50,7 +50,7 @@ def _from_greek(greek: Array, cosine: Array) -> Phase:
         return (last_two[1], value), value
 
     zero = jnp.zeros((len(spin), len(cosine)), cosine.dtype)
-    _, functions = lax.scan(step, (zero, zero), np.stack([rising, falling, start], axis=1).astype(cosine.dtype))
+    _, functions = lax.scan(step, (zero, zero), jnp.asarray(np.stack([rising, falling, start], 1), cosine.dtype))
     degeneracy = (2 * np.arange(count) + 1).astype(cosine.dtype)
     return Phase(
         _dot(greek[..., 0], functions[:, 0]),

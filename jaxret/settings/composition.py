@@ -113,7 +113,7 @@ def resolve(**given: Any) -> Settings:
     beside = {name: path.parent / table for name, table in (base.indices or {}).items()}
     indices = (base.indices or {}) | {name: str(table) for name, table in beside.items() if table.is_file()}
     old, new = base.constraints or {}, settings.constraints or {}
-    merged = {
+    merged: dict[str, Any] = {
         "indices": indices | (settings.indices or {}) or None,
         "constraints": {name: old.get(name, {}) | new.get(name, {}) for name in old | new} or None,
     }

@@ -112,8 +112,9 @@ def _checked(name: str, key: str, value: Any) -> Any:
         return int(to_number(value))
     if key == "prior":
         prior = Spectrum.parse(value) if name in SPECTRAL else to_number(value)
+        low, high = BOUNDS[name]
         for number in prior.values if isinstance(prior, Spectrum) else [prior]:
-            require_between(number, *BOUNDS[name], f"{name}.prior")
+            require_between(number, low, high, f"{name}.prior")
         return prior
     if key not in ("sigma", "space", "time", "smoothness"):
         keys = ", ".join(field.name for field in dataclasses.fields(Constraint))
@@ -126,5 +127,7 @@ def _checked(name: str, key: str, value: Any) -> Any:
 
 def with_changes(changes: Mapping[str, Mapping[str, Any]]) -> dict[str, Constraint]:
     """The constraint of every unknown."""
-    changed = {name: {key: FREE if x == "inf" else x for key, x in entry.items()} for name, entry in changes.items()}
+    changed: dict[str, Any] = {
+        name: {key: FREE if x == "inf" else x for key, x in entry.items()} for name, entry in changes.items()
+    }
     return {name: dataclasses.replace(default, **changed.get(name, {})) for name, default in DEFAULTS.items()}

@@ -87,11 +87,11 @@ class Spheroid:
             m_wave, n_wave = on_surface[:, order, :, first:]
             incident, incident_curl = np.where(magnetic, m_wave, n_wave), np.where(magnetic, n_wave, m_wave)
             # By reciprocity a dipole feeds an outgoing wave as the regular wave acts on it; its image does the same.
-            far_field = 2 * np.where(magnetic, *on_sources[:, order, :, first:]).conj().mT
+            far_field = 2 * np.conj(np.where(magnetic, *on_sources[:, order, :, first:])).mT
             fields = tangential_fields(modes, self._surface, inner, order)
             outputs = np.concatenate([fields[:, 1], far_field], axis=1)
             response = np.ascontiguousarray(np.linalg.solve(fields[:, 0].mT, outputs.mT).mT)
-            curl, offset = np.split(response @ incident, [incident.shape[1]], axis=1)
+            curl, offset = np.split(response @ incident, [np.shape(incident)[1]], axis=1)
             blocks.append(_Exterior(response, incident_curl - curl, offset))
         return blocks
 

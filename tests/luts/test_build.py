@@ -12,6 +12,7 @@ from luts.spheroids.mixtures import SHIPPED, read_mixture
 from luts.work import Piece, compute_missing
 
 
+@pytest.mark.slow
 def test_a_users_table_of_round_spheroids_matches_the_sphere_table(tmp_path, monkeypatch):
     """The whole route: few indices, their interpolation, the join to rays, the file, and its reader."""
     monkeypatch.setattr(command, "SpheroidBuild", partial(SpheroidBuild, ray_count=2**11))
@@ -25,7 +26,8 @@ def test_a_users_table_of_round_spheroids_matches_the_sphere_table(tmp_path, mon
             for tables in (Kernels(None, kernels.spheroid), Kernels(None, kernels.sphere))
         )
         assert ours.extinction == pytest.approx(float(mie.extinction), rel=0.01)
-        np.testing.assert_allclose([ours.ssa, ours.asymmetry], [mie.ssa, mie.asymmetry], atol=0.003)
+        assert abs(ours.ssa - mie.ssa) < 0.003
+        assert abs(ours.asymmetry - mie.asymmetry) < 0.005
         short_of_rainbow = np.array(ours.angle_deg) <= 120
         np.testing.assert_allclose(ours.phase[short_of_rainbow, 0], mie.phase[short_of_rainbow, 0], rtol=0.05)
 

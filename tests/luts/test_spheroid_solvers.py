@@ -46,14 +46,15 @@ def test_clear_spheroids_scatter_all_that_they_remove(axis_ratio, x):
 
 
 def test_rays_in_a_sphere_approach_mie_theory():
-    sizes, index = np.linspace(760, 840, 120), np.array([REAL_INDICES[4] + 1j * grid.IMAG_INDICES[1]])
+    sizes, index = np.linspace(760, 840, 120), REAL_INDICES[4] + 1j * grid.IMAG_INDICES[:2]
     away_from_caustics = np.searchsorted(grid.FINE_ANGLES_RAD, np.radians([20, 40, 60, 120, 140]))
-    waves = mie_sums(sizes, np.full((120, 1), 1 / 120), index, grid.FINE_ANGLES_RAD[away_from_caustics])[0, 0]
-    rays = rays_of(1.0).at(800.0)[4, 1]
-    assert (rays.extinction, rays.absorption) == pytest.approx((waves.extinction, waves.absorption), rel=0.02)
-    matrix = rays.matrix[:, away_from_caustics]
-    np.testing.assert_allclose(matrix[0], waves.matrix[0], rtol=0.1)
-    np.testing.assert_allclose(matrix / matrix[0], waves.matrix / waves.matrix[0], atol=0.1)
+    waves = mie_sums(sizes, np.full((120, 1), 1 / 120), index, grid.FINE_ANGLES_RAD[away_from_caustics])[:, 0]
+    rays = rays_of(1.0).at(800.0)[4, :2]
+    np.testing.assert_allclose([rays.extinction, rays.absorption], [waves.extinction, waves.absorption], 0.02, 1e-9)
+    # At k = 0: a sphere's rays have one path for each angle, so with absorption the bins of path would show as steps.
+    matrix, expected = rays.matrix[0][:, away_from_caustics], waves.matrix[0]
+    np.testing.assert_allclose(matrix[0], expected[0], rtol=0.1)
+    np.testing.assert_allclose(matrix / matrix[0], expected / expected[0], atol=0.1)
 
 
 def test_rays_in_a_spheroid_keep_energy_and_cauchys_shadow():

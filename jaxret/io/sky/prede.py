@@ -61,7 +61,7 @@ def read_instrument(path: Path) -> Instrument:
         count = int(_take(numbers, 1)[0])
         wavelength_cm, solid_angle_sr = _take(numbers, 2 * count).reshape(2, count)
         calibrations = _take(numbers, int(_take(numbers, 1)[0]) * (4 + count)).reshape(-1, 4 + count)
-        time = np.array([_time(*row[:3], hours=row[3]) for row in calibrations], "datetime64[s]")
+        time = np.array([_time(*row[:4]) for row in calibrations], "datetime64[s]")
         if not count or not (solid_angle_sr > 0).any():
             raise ValueError("no solid angle")
     except _DAMAGE as error:

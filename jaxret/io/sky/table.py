@@ -41,4 +41,5 @@ def read_sky_table(source: Source, date_order: str | None) -> list[Scan]:
 
 def _sweep(rows: pd.DataFrame) -> Sweep:
     wavelength_nm, sza_deg, aod = rows[["wavelength_nm", "sza_deg", "aod"]].mean()
-    return Sweep(wavelength_nm, sza_deg, *rows[["vza_deg", "raa_deg", "radiance", "sky_to_sun"]].to_numpy().T, aod)
+    vza_deg, raa_deg, radiance, sky_to_sun = rows[["vza_deg", "raa_deg", "radiance", "sky_to_sun"]].to_numpy().T
+    return Sweep(wavelength_nm, sza_deg, vza_deg, raa_deg, radiance, sky_to_sun, aod)

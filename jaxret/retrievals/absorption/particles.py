@@ -15,8 +15,10 @@ DUST_COARSE_SHARE = 0.85  # by volume; coarser than this, particles of unknown s
 
 def particle_size(row: Row) -> Binned | Lognormal:
     """AERONET's 22 bins if the row has `dvdlnr`, else its two lognormal modes."""
-    if "dvdlnr" in row:
-        return Binned(row["dvdlnr"])
+    return Binned(row["dvdlnr"]) if "dvdlnr" in row else lognormal_modes(row)
+
+
+def lognormal_modes(row: Row) -> Lognormal:
     parts = ("volume", "radius_um", "sigma")
     return Lognormal(*(jnp.stack([row[f"fine_{part}"], row[f"coarse_{part}"]]) for part in parts))
 

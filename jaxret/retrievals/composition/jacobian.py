@@ -63,7 +63,9 @@ def cheapened(transfer: Transfer) -> Transfer:
         return transfer
     # Scalar streams cost little, and the aureole needs them.
     streams, modes = (4, 3) if solver.stokes == 3 else (8, 6)
-    cheap = replace(solver, streams=min(streams, solver.streams), modes=min(modes, solver.modes or modes))
+    cheap = replace(
+        solver, streams=min(streams, solver.streams), modes=min(modes, solver.modes or modes), doubling=False
+    )
     return replace(transfer, solver=cheap, layers=min(2, transfer.layers))
 
 
@@ -107,7 +109,8 @@ class OpticsStep:
 
         def outputs(column: Array, fine_aod: Array) -> tuple[Array, dict[str, Array]]:
             column = jnp.concatenate([column[:, :2], column[:, 2:] / column[:, 1:2]], axis=1)
-            return column, optical_products(known["wavelength_nm"], *column[:, :3].T, fine_aod)
+            aod, scattering, alpha1 = column[:, :3].T
+            return column, optical_products(known["wavelength_nm"], aod, scattering, alpha1, fine_aod)
 
         (_, optical), push = jax.linearize(outputs, column, modes[1][0][:, 0, 0])
         column_slopes, optical_slopes = jax.vmap(push, -1, -1)(column_slopes, modes[2][0][:, 0, 0])
@@ -153,7 +156,7 @@ class SlopeStep:
     cheap: Transfer
 
     def __call__(self, _: None, bands: Band) -> Array:
-        return jax.vmap(self._band)(bands)
+        return jax.lax.map(self._band, bands)  # one band's directions already fill the cache
 
     def _band(self, band: Band) -> Array:
         optics, (order, column), names = band.optics, _greek_entries(self.cheap), _direct_inputs(self.cheap)
@@ -184,7 +187,7 @@ class SlopeStep:
 def slope_drivers(optics: Linearised) -> np.ndarray:
     """(pixels, numbers) of order 1: while these stay put, so do the slopes of `SlopeStep`."""
     products = optics.products
-    drivers = [np.log(products["aod"] + 0.05), 3 * products["ssa"], 2 * products["asymmetry"]]
+    drivers: list[Any] = [np.log(products["aod"] + 0.05), 3 * products["ssa"], 2 * products["asymmetry"]]
     drivers += [0.2 * products["layer_height_km"], np.log(products.get("wind_m_s", products["aod"] * 0) + 1)]
     drivers += [3 * products[name] for name in ("surface_isotropic", "water_leaving") if name in products]
     return np.column_stack(drivers)

@@ -17,7 +17,9 @@ def physical_products(inputs: Inputs, particles: Particles, surface: str, salts:
     dvdlnr = particles.dvdlnr[0]
     volumes = dvdlnr * BIN_WIDTHS.astype(dvdlnr.dtype)
     volume = jnp.sum(volumes, axis=1)
-    values = {name: inputs[name] for name in ("sphere_fraction", "layer_height_km", *SURFACE_INPUTS[surface])}
+    values: dict[str, Array] = {
+        name: inputs[name] for name in ("sphere_fraction", "layer_height_km", *SURFACE_INPUTS[surface])
+    }
     values |= {
         "n": particles.n,
         "k": particles.k,
@@ -35,7 +37,7 @@ def physical_products(inputs: Inputs, particles: Particles, surface: str, salts:
     values |= {name: inputs[name] for name in ["CAI_soot"] if name in inputs}
     return values | {
         "volume_fraction": fractions,
-        "volume_concentration": fractions * jnp.where(jnp.arange(len(COMPONENTS)) < len(FINE), *volume),
+        "volume_concentration": fractions * jnp.where(jnp.arange(len(COMPONENTS)) < len(FINE), volume[0], volume[1]),
         "relative_humidity": jnp.array(humidity, volume.dtype),
     }
 

@@ -82,7 +82,8 @@ def with_surroundings(pixels: xr.Dataset, settings: Settings) -> xr.Dataset:
     if settings.albedo is not None:
         pixels["albedo"] = PER_BAND, settings.albedo.at(nm.values)
     if "total_optical_depth" in pixels:
-        aod = pixels.total_optical_depth - rayleigh_optical_depth(nm, pixels.pressure_hpa) - pixels.gas_optical_depth
+        rayleigh = xr.apply_ufunc(rayleigh_optical_depth, nm, pixels.pressure_hpa)
+        aod = pixels.total_optical_depth - rayleigh - pixels.gas_optical_depth
         pixels["aod"] = pixels.get("aod", aod).fillna(aod)
         if (sigma := pixels.get("total_optical_depth_uncertainty")) is not None:
             pixels["aod_uncertainty"] = pixels.get("aod_uncertainty", sigma).fillna(sigma)

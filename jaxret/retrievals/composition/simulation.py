@@ -143,7 +143,7 @@ def _true_x(scene: xr.Dataset, priors: Priors, pixels: int) -> np.ndarray:
             values[f"{mode}_shape"] = lognormal_shape(mode, radius_um, sigma)
     for name in "surface_volumetric", "surface_geometric":
         if name in scene and f"{name}_ratio" in named:
-            isotropic = values.get("surface_isotropic", priors.fixed.get("surface_isotropic"))
+            isotropic = (priors.fixed | values)["surface_isotropic"]
             values[f"{name}_ratio"] = given(name) / np.maximum(isotropic, _TINY)
     if "CAI_soot" in values:  # the others share what the soot leaves
         soot = values["CAI_soot"]

@@ -122,7 +122,7 @@ def _odds(share: np.ndarray) -> np.ndarray:
     return share / np.maximum(1 - share, 1e-30)
 
 
-def inputs_of(values: dict[str, Array]) -> Inputs:
+def inputs_of(values: Inputs) -> Inputs:
     """The forward model's inputs, from the values of all unknowns, fixed ones included."""
     inputs = {name: value / (1 + value) if name in SHARES else value for name, value in values.items()}
     for mode in BINS:
@@ -130,7 +130,7 @@ def inputs_of(values: dict[str, Array]) -> Inputs:
     if "BC" in inputs:
         # Each component takes its share of what the earlier ones leave, so the fractions stay on the simplex.
         for *inclusions, salt, water in FINE, COARSE:
-            left = 1.0
+            left = jnp.ones_like(inputs[water])
             for name in *inclusions, water:
                 inputs[name], left = left * inputs[name], left / (1 + values[name])
             inputs[salt] = left

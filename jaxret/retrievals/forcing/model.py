@@ -73,7 +73,7 @@ def fluxes(bands: Bands, scene: Scene, solver: Solver = DEFAULT_SOLVER) -> Fluxe
         return broadband_fluxes(solver, bands, aerosol * amount, scene.profile, albedo, *gases_and_sun)
 
     scale = jnp.where(is_night, 0, scene.sun_distance_au**-2)
-    return jax.tree.map(lambda flux: scale * flux, jax.vmap(solve)(np.array([1, 0], dtype)))
+    return jax.tree.map(lambda flux: scale * flux, jax.vmap(solve)(jnp.array([1, 0], dtype)))
 
 
 def forcing_of(both: Fluxes) -> Forcing:

@@ -60,7 +60,7 @@ def _is_impossible(columns: xr.Dataset) -> np.ndarray:
 def _extrapolated(columns: xr.Dataset, bands_nm: np.ndarray, moments: int) -> Aerosol:
     channels_nm, targets_nm = columns.wavelength.values, np.append(bands_nm, REFERENCE_NM)
     given = np.isfinite([columns[name].values for name in ("aod", "ssa", "asymmetry")])
-    complete = given.all(axis=0)
+    complete = np.asarray(given.all(axis=0))
     if len(channels_nm) == 1:  # a table: a power law, with one SSA and asymmetry
         exponent = columns.angstrom.values.clip(*_ANGSTROM_RANGE)
         aod550, aod_shape = columns.aod.values[:, 0], (bands_nm / REFERENCE_NM) ** -exponent[:, None]

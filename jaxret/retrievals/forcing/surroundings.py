@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 
+import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
@@ -50,8 +51,8 @@ def surroundings(columns: xr.Dataset, sites: list[Aeronet], bands: Bands, settin
 
     impossible = ((columns.albedo < 0) | (columns.albedo > 1)).any("wavelength").values & (settings.albedo is None)
     for name, (low, high) in _LIMITS.items():
-        values = rows[name].fillna(0) if name == "albedo" else rows[name]
-        impossible |= ~((values >= low) & (values <= high)).values.reshape(len(impossible), -1).all(axis=1)
+        values = (rows[name].fillna(0) if name == "albedo" else rows[name]).values
+        impossible |= ~((values >= low) & (values <= high)).reshape(len(impossible), -1).all(axis=1)
     faults = impossible, rows.albedo.isnull().any("band").values
     return rows.assign(flag=("obs", np.select(faults, (Flag.INVALID_INPUT, Flag.NO_ALBEDO), Flag.GOOD)))
 
@@ -120,11 +121,12 @@ def _aerosol_shares(columns: xr.Dataset, level_km: np.ndarray, settings: Setting
     height_km = chosen("layer_height_km", np.nan, 30)
     if settings.layer_width_km is not None and np.isnan(height_km).all():
         raise InputError("--layer-width-km needs a layer: give --layer-height-km too")
+    levels = jnp.asarray(level_km[1:])
     gaussian = Gaussian(height_km, chosen("layer_width_km", _LAYER_WIDTH_KM, 10))
     with np.errstate(divide="ignore", invalid="ignore"):
-        exponential = Exponential(chosen("scale_height_km", _SCALE_HEIGHT_KM, 20)).above(level_km[1:])
+        exponential = Exponential(chosen("scale_height_km", _SCALE_HEIGHT_KM, 20)).above(levels)
     is_layer = np.isfinite(height_km) & (settings.scale_height_km is None)
-    above = np.where(is_layer, gaussian.above(level_km[1:]), exponential)
+    above = np.where(is_layer, gaussian.above(levels), exponential)
     return np.diff(above.astype(float), axis=1, prepend=0).clip(0, 1)
 
 
@@ -137,7 +139,7 @@ def _sun(columns: xr.Dataset) -> dict[str, np.ndarray]:
             "sun_distance_au": np.ones(len(time)),
             "declination_deg": np.full(len(time), np.nan),
         }
-    place = [columns[name].values for name in ("latitude", "longitude")]
+    place = columns.latitude.values, columns.longitude.values
     longitude = np.nan_to_num(place[1])
     date = np.where(daily, time.astype("datetime64[D]"), collocation.solar_day(time, longitude))
     noon = date.astype("datetime64[ns]") + np.timedelta64(12, "h") - collocation.solar_offset(longitude)

@@ -37,7 +37,8 @@ def simulate(
 
     Rows that are impossible or outside the kernel tables get NaN. `settings` are those of `jaxret.mfrsr`.
     """
-    chosen = Settings(**{"min_aod": 0, "max_sza_deg": _MAX_SZA_DEG} | settings)
+    unscreened: dict[str, Any] = {"min_aod": 0, "max_sza_deg": _MAX_SZA_DEG}
+    chosen = Settings(**unscreened | settings)
     matchups = read_matchups(table, chosen, measured=("imag_index",))
     observations = from_matchups(matchups.assign(dd_ratio=xr.ones_like(matchups.aod)), chosen)
     observations = replace(observations, rows=observations.rows | {"imag_index": matchups.imag_index.values})

@@ -110,8 +110,9 @@ def solve(
 
 
 def _with_errors(
-    solution: Solution, observations: Observations, pick: Callable[[Any], np.ndarray]
+    solution: Any, observations: Observations, pick: Callable[[Any], np.ndarray]
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """`solution` is a `Solution` of NumPy arrays."""
     sources = {
         source: {name: pick(error) if np.ndim(error) else error for name, error in errors.items()}
         for source, errors in observations.errors.items()

@@ -12,14 +12,14 @@ from jaxret.batch import Execution, map_observations
 from jaxret.errors import InputWarning
 from jaxret.io.aeronet import AeronetSources
 from jaxret.particles import Kernels, load_kernels
+from jaxret.retrievals.absorption.particles import DUST_COARSE_SHARE, MODE_COLUMNS
 from jaxret.retrievals.absorption.rows import impossible, spread
 from jaxret.retrievals.results import described, finish, flag_variable
 from jaxret.settings.optics import WAVELENGTH_RANGE_NM, Settings
 
-from .inputs import AERONET_PRODUCTS, MODE_COLUMNS, read_particles
+from .inputs import AERONET_PRODUCTS, read_particles
 from .model import forward
 
-DUST_COARSE_SHARE = 0.85  # by volume
 MIN_SIGMA = 0.2  # the tables' size nodes are 0.27 apart in ln r
 _NAMES = {
     "lidar_ratio": ("extinction over backscatter", "sr"),

@@ -1,6 +1,7 @@
 """AERONET inversions or particle tables, as one Dataset of particles named like a table's columns."""
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -9,17 +10,17 @@ from jaxret.errors import InputError, InputWarning
 from jaxret.io.aeronet import Aeronet, AeronetSources, read_aeronet_sites
 from jaxret.io.sources import Kind, Source, as_sources, file_kind, source_name
 from jaxret.io.tables import read_table
+from jaxret.retrievals.absorption.particles import MODE_COLUMNS
 from jaxret.retrievals.collocation import spectrum_at, sphere_fraction
 from jaxret.settings.optics import Settings
 
-MODE_COLUMNS = tuple(f"{mode}_{part}" for mode in ("fine", "coarse") for part in ("volume", "radius_um", "sigma"))
 AERONET_PRODUCTS = ("aod", "ssa", "asymmetry", "lidar_ratio", "depolarisation")
 _SPECTRAL = ("obs", "wavelength")
 
 
 def read_particles(inputs: AeronetSources, settings: Settings) -> xr.Dataset:
     """`wavelength_nm`, `real_index`, `imag_index`, the sizes, and `sphere_fraction` if the input has the column."""
-    items = inputs if isinstance(inputs, list | tuple) else [inputs]
+    items: Sequence = inputs if isinstance(inputs, list | tuple) else [inputs]
     sources = [source for item in items for source in ([item] if isinstance(item, Aeronet) else as_sources(item))]
     tables = [source for source in sources if not isinstance(source, Aeronet) and not _is_aeronet(source)]
     if not sources:
@@ -40,7 +41,7 @@ def _is_aeronet(source: Source) -> bool:
     return file_kind(source) in (Kind.AERONET_INVERSION, Kind.AERONET_AOD, Kind.AERONET_SKY)
 
 
-def _from_tables(sources: list[Source], settings: Settings) -> xr.Dataset:
+def _from_tables(sources: Sequence[Source], settings: Settings) -> xr.Dataset:
     required = (*(() if settings.wavelengths_nm else ["wavelength_nm"]), "real_index", "imag_index", *MODE_COLUMNS)
     optional = ("time", "sphere_fraction")
     table = read_table(sources, required, optional, what="particle table", date_order=settings.date_order)

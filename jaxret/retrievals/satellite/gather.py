@@ -143,8 +143,8 @@ def _table_rows(source: Path | xr.Dataset, sites: Sequence[Aeronet], settings: S
     elif unknown := sorted(set(frame["aerosol_type"]) - {"", *AEROSOL_TYPES}):
         raise InputError(f"{source_name(source)}: aerosol_type {unknown[0]!r} is not one of {', '.join(AEROSOL_TYPES)}")
     if sites:
-        place = (frame[name].to_numpy() for name in ("latitude", "longitude", "time"))
-        names, frame["distance_km"] = nearest_sites(*place, sites, settings)
+        latitude, longitude, time = (frame[name].to_numpy() for name in ("latitude", "longitude", "time"))
+        names, frame["distance_km"] = nearest_sites(latitude, longitude, time, sites, settings)
         if matchup and len(sites) == 1 and "latitude" not in table:
             names[:] = sites[0].site.name
         frame["site"] = np.where(matchup & (frame["site"] != ""), frame["site"], names)

@@ -12,7 +12,7 @@ from jaxret.atmosphere import Exponential, Gaussian, build_layers
 from jaxret.atmosphere.profiles import Profile
 from jaxret.inverse.roots import RootFinder
 from jaxret.particles import AERONET_RADII_UM, Binned, Kernels, Lognormal, Optics, bulk_optics
-from jaxret.retrievals.absorption.particles import Row, particle_size
+from jaxret.retrievals.absorption.particles import Row, lognormal_modes
 from jaxret.retrievals.absorption.solve import Absorption, differentiable_k
 from jaxret.rt import DiscreteOrdinates, Lambertian, Solver
 
@@ -73,8 +73,8 @@ def reflectance(optics: Optics, row: Row, solver: Solver, count: int) -> Array:
     """The reflectance of a column with these particles, in `count` layers."""
     gases = row.get("ozone_optical_depth", 0.0), row.get("no2_optical_depth", 0.0)
     layers = build_layers(row["wavelength_nm"], optics, _profile(row), row["pressure_hpa"], *gases, count=count)
-    view = (jnp.reshape(row[name], 1) for name in ("vza_deg", "raa_deg"))
-    radiance = solver.radiance(layers, Lambertian(row["albedo"]), row["sza_deg"], *view, at="top")
+    vza_deg, raa_deg = (jnp.reshape(row[name], 1) for name in ("vza_deg", "raa_deg"))
+    radiance = solver.radiance(layers, Lambertian(row["albedo"]), row["sza_deg"], vza_deg, raa_deg, at="top")
     return np.pi * radiance[0, 0] / jnp.cos(jnp.radians(row["sza_deg"]))
 
 
@@ -125,7 +125,7 @@ class _Size(NamedTuple):
 def _size(row: Row) -> _Size:
     scale, modes, bins = row.get("radius_scale", 1.0), None, None
     if "fine_volume" in row:
-        modes = particle_size({name: value for name, value in row.items() if name != "dvdlnr"})
+        modes = lognormal_modes(row)
         modes = replace(modes, radius_um=modes.radius_um * scale)
     if "dvdlnr" in row:
         bins = Binned(row["dvdlnr"], jnp.multiply(AERONET_RADII_UM, scale))

@@ -90,7 +90,7 @@ class RowSolver:
     def _scan(self, kernels: Kernels, row: Row) -> Scan:
         solver = self.solver
         if isinstance(solver, DiscreteOrdinates):
-            solver = replace(solver, streams=min(solver.streams, _CHEAP_STREAMS), modes=_CHEAP_MODES)
+            solver = replace(solver, streams=min(solver.streams, _CHEAP_STREAMS), modes=_CHEAP_MODES, doubling=False)
         nodes, steps, cubic = (x.astype(row["reflectance"].dtype) for x in (_NODES, _STEPS, _CUBIC))
         top = to_u(self.max_k).astype(nodes.dtype)
         values = jax.vmap(lambda k: reflectance(particles(kernels, row, k), row, solver, _CHEAP_LAYERS))(

@@ -35,7 +35,8 @@ def simulate(
     With `aeronet` it may be a table of pixels, whose AOD and particles are found as in a retrieval. Rows that are
     impossible or outside the kernel tables get NaN. `settings` are those of `jaxret.satellite`.
     """
-    chosen = Settings(**{"min_aod": 0, "max_zenith_deg": 89} | settings)
+    unscreened: dict[str, Any] = {"min_aod": 0, "max_zenith_deg": 89}
+    chosen = Settings(**unscreened | settings)
     sites, solver = [] if aeronet is None else read_aeronet_sites(aeronet), solver or default_solver(chosen)
     given = read_table(
         table, ["imag_index"], ["time", *NUMBERS], text=TEXT, what="table to simulate", date_order=chosen.date_order

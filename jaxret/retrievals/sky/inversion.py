@@ -70,8 +70,8 @@ class Inversion:
         )
         unknowns = {
             "dvdlnr": Unknown(first_size, log=True),
-            "n": Unknown(_N_PRIOR[0] * spectrum, *n_range, scale=0.1),
-            "k": Unknown(_K_PRIOR[0] * spectrum, *k_range, log=True),
+            "n": Unknown(_N_PRIOR[0] * spectrum, n_range[0], n_range[1], scale=0.1),
+            "k": Unknown(_K_PRIOR[0] * spectrum, k_range[0], k_range[1], log=True),
         }
         # Repeating a prior at each channel must not make it any stronger.
         constraints: list[Constraint] = [
@@ -103,7 +103,7 @@ class Inversion:
         """A channel depends on its own index alone, so the directions to differentiate in do not grow with them."""
         solver, layers = self.solver, LAYERS
         if isinstance(solver, DiscreteOrdinates):
-            solver, layers = replace(solver, streams=min(solver.streams, 4), stokes=1, modes=None), 1
+            solver, layers = replace(solver, streams=min(solver.streams, 4), stokes=1, modes=None, doubling=False), 1
 
         def slopes(channel: Values) -> Values:
             varied = {name: channel[name] for name in values}

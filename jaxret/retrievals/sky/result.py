@@ -73,9 +73,9 @@ def assemble(
     result = retrieved.drop_vars(["converged", "fitted_radiance", "iterations"]).where(
         xr.DataArray(flag == 0, dims="obs")
     )
-    for name, variable in result.data_vars.items():
+    for key, variable in result.data_vars.items():
         if "wavelength" in variable.dims:
-            result[name] = variable.where(scans.used.variable)  # else it would be the smoothness constraint's guess
+            result[key] = variable.where(scans.used.variable)  # else it would be the smoothness constraint's guess
     normalisation = np.cos(np.radians(scans.sza_deg)) / scans.transmittance
     result = result.assign({name: scans[name] for name in _INPUTS}).assign(
         measured_aod=scans.aod,

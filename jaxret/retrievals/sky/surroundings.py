@@ -94,7 +94,7 @@ def with_position(record: xr.Dataset, aeronet: Aeronet | None, site: Site | None
 def with_surroundings(record: xr.Dataset, aeronet: Aeronet | None, settings: Assumptions) -> xr.Dataset:
     """Add `pressure_hpa`, `ozone_du`, `no2_du` and `albedo`: from the settings, else AERONET, else a default."""
     time, wavelength_nm = record.time.values, record.wavelength.values
-    defaults = {
+    defaults: dict[str, np.ndarray | float] = {
         "pressure_hpa": np.asarray(standard_pressure_hpa(record.elevation_m.values)),
         "ozone_du": DEFAULT_OZONE_DU,
         "no2_du": 0.0,

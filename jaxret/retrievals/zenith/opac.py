@@ -99,7 +99,7 @@ def component_optics(kernels: Kernels, wavelength_nm: ArrayLike) -> dict[str, Op
 
 def mineral_densities_cm3(model: str, mineral_cm3: ArrayLike, slope_factor: ArrayLike = 1.0) -> dict[str, Array]:
     """The density of each dust mode at the ground. `slope_factor` scales the three exponents."""
-    dusty = mineral_cm3 > 0
+    dusty = jnp.greater(mineral_cm3, 0)
     logarithm = jnp.log(jnp.where(dusty, mineral_cm3, 1))
     intercepts, slopes = (values.astype(logarithm.dtype) for values in (_INTERCEPTS, _SLOPES))
     return dict(zip(_MINERALS[model], dusty * jnp.exp(intercepts + slope_factor * slopes * logarithm), strict=False))

@@ -25,8 +25,8 @@ ASSUMPTIONS = ("albedo", "waso_cm3", "slope_nucleation", "slope_accumulation", "
 class Table(NamedTuple):
     """Along the axis `order` lie the value, then its derivatives in the `ASSUMPTIONS`."""
 
-    ln_radiance: ArrayLike  # (channel, order, sun angle term, load term)
-    ln_aod: ArrayLike  # (channel, order, load term)
+    ln_radiance: Array | np.ndarray  # (channel, order, sun angle term, load term)
+    ln_aod: Array | np.ndarray  # (channel, order, load term)
     sza_range_deg: ArrayLike
 
     def ln_radiance_series(self, sza_deg: Array) -> Array:

@@ -8,7 +8,6 @@ import pytest
 import xarray as xr
 
 import jaxret
-from jaxret.figures.composition import figures
 from jaxret.io import read_sdata
 from jaxret.retrievals.composition import Flag, simulate, summary
 from jaxret.retrievals.composition.demo import SETTINGS, polder_scene
@@ -44,7 +43,7 @@ def varied():
     return polder_scene(4, 1, 1).assign(**mixtures, fine_volume=0.12, coarse_volume=0.4)
 
 
-@pytest.mark.parametrize("mixing", ["maxwell-garnett", "volume-weighted"])
+@pytest.mark.parametrize("mixing", ["maxwell-garnett", pytest.param("volume-weighted", marks=pytest.mark.slow)])
 def test_closure_as_in_li_et_al(varied, mixing):
     # Their Table 2: without noise, correlations of 0.99 to 1.00 and RMS errors of 0.00 to 0.03.
     result = jaxret.composition(simulate(varied, mixing=mixing, **SETTINGS), mixing=mixing, **NO_NOISE, **SETTINGS)
@@ -131,9 +130,17 @@ def test_the_result_is_complete(together, assert_cf_compliant, tmp_path):
     ).all()
     np.testing.assert_allclose(together.volume_concentration.sum("component"), together.mode_volume.sum("mode"))
     assert "8 of 8 good" in summary(together)
-    assert set(figures(together)) == {"maps", "series", "fit"}
     jaxret.io.write_result(together, tmp_path / "result.csv")
     assert len(pd.read_csv(tmp_path / "result.csv")) == 8 * 6
+
+
+def test_the_demo_command_writes_what_it_reports(run_cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("jaxret._demo._RETRIEVALS", {"composition": "Composition"})  # the others have their own tests
+    done = run_cli("demo", "-o", tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert "8 of 8 good" in done.stdout
+    for name in "result.nc", "result-maps.png", "result-series.png", "result-fit.png":
+        assert (path := tmp_path / "composition" / name).exists() and str(path) in done.stdout
 
 
 def test_radiances_from_sasktran2_are_retrieved(shared_data):

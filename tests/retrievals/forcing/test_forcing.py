@@ -128,7 +128,9 @@ def test_a_measured_ultraviolet_ssa_changes_the_short_bands_alone(dust):
     shadowband = xr.Dataset(variables, coords, {"command": "mfrsr"})
     result = jaxret.forcing([inversions(), shadowband])
     between = result.ssa.sel(band=slice(340, 380)).squeeze("obs")
-    np.testing.assert_allclose(between, np.interp(between.band, [340, 380], [0.78, 0.85]), atol=1e-6)
+    np.testing.assert_allclose(
+        between, np.interp(between.band, [340, 380], [0.78, 0.85]), atol=1e-3
+    )  # band is rounded to 1 nm
     xr.testing.assert_equal(*(each.ssa.sel(band=slice(440, None)) for each in (result, dust)))
     assert result.forcing_toa_change == pytest.approx((result.forcing_toa - dust.forcing_toa).item())
     assert result.forcing_atmosphere_change > 1
@@ -167,6 +169,7 @@ def test_the_command_writes_a_cf_result_that_can_be_drawn(dust, run_cli, tmp_pat
         assert all(figure.axes for figure in draw(result).values())
 
 
+@pytest.mark.slow
 def test_two_streams_come_near_and_single_scattering_refuses():
     exact, rough = (jaxret.forcing(table({}), solver=solver) for solver in (None, TwoStream()))
     assert rough.forcing_boa == pytest.approx(exact.forcing_boa.item(), rel=0.1)

@@ -38,6 +38,7 @@ def test_two_solutions_are_flagged_with_a_users_solver():
     assert result.aaod.values == pytest.approx([np.nan, 0.02], abs=3e-4, nan_ok=True)
 
 
+@pytest.mark.slow
 def test_the_papers_node_search_with_single_scattering():
     truth = simulate(table(ROW | {"imag_index": 0.013}), solver=SingleScattering())
     result = jaxret.satellite(truth, solver=SingleScattering(), optimiser=NodeSearch(8))

@@ -211,6 +211,7 @@ def test_the_whole_chain_from_granules_to_seasonal_means(tmp_path, run_cli, asse
     assert_cf_compliant(tmp_path / "result.nc")
 
 
+@pytest.mark.slow
 def test_the_demo_finds_its_truth(tmp_path, assert_cf_compliant):
     result = demo(tmp_path)
     assert (result.flag == Flag.GOOD).all()

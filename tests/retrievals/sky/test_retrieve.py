@@ -128,6 +128,7 @@ def almucantar():
     return simulate(SMOKE, MORNING, solver=ThinSky(), **PLACE)
 
 
+@pytest.mark.slow
 def test_another_solver_and_optimiser_find_a_spectral_index_and_the_sphere_fraction(almucantar):
     tight = {"radiance_error": 0.002, "aod_error": 0.001}
     result = jaxret.sky(almucantar, solver=ThinSky(), optimiser=Scipy(), **tight, **PLACE).isel(obs=0)
@@ -138,6 +139,7 @@ def test_another_solver_and_optimiser_find_a_spectral_index_and_the_sphere_fract
     xr.testing.assert_allclose(result.dvdlnr_dof, result.dvdlnr_dof.copy(data=np.trace(result.dvdlnr_averaging_kernel)))
 
 
+@pytest.mark.slow
 def test_the_retrieved_ssa_is_differentiable_in_the_aod(almucantar):
     settings = Settings(radiance_error=0.002, aod_error=0.001, **PLACE)
     scan = {

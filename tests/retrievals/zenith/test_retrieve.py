@@ -82,6 +82,7 @@ def test_the_error_budget_is_the_papers(result):
     np.testing.assert_allclose((hazy.aod_error**2).sum("source"), hazy.aod_uncertainty**2)
 
 
+@pytest.mark.slow
 def test_the_budget_agrees_with_retrieving_again(table, result):
     row, small = table.isel(obs=[7]), 0.01
     brighter = row.assign({name: (1 + small) * row[name] for name in row if name.startswith("radiance")})
@@ -114,13 +115,12 @@ def test_the_command_flags_each_row_in_its_place(table, run_cli, tmp_path):
 
 
 def test_a_radiance_that_fits_both_branches_or_lies_at_their_peak_is_flagged(table):
-    rows = table.isel(obs=[11, 11]).copy(deep=True)
+    rows = simulate([1500.0, 790.0], TIME[[2, 5]], **TAMANRASSET)
     for name in [name for name in rows if name.startswith("radiance")]:
         rows[name] *= xr.DataArray([1, 1.15], dims="obs")  # the second is brighter than any load would make it
-    rows["radiance_440"][0] *= 0.85  # as red as the far branch, in part
     result = jaxret.zenith(rows, **TAMANRASSET)
     assert (result.flag == Flag.AMBIGUOUS_BRANCH).all() and np.isnan(result.aod).all()
-    assert (abs(np.log(result.other_aod[0] / result.best_aod[0])) > 0.5).all()
+    assert (result.other_aod[0] < 0.6 * result.best_aod[0]).all()
 
 
 def test_the_result_is_cf_compliant_and_has_figures(result, assert_cf_compliant):
