@@ -9,7 +9,7 @@ from typing import Any
 _PACKAGE = Path(__file__).parent
 TABLES = _PACKAGE / "tables" if (_PACKAGE / "tables").is_dir() else _PACKAGE.parent / "luts" / "tables"
 
-_netcdf_lock = threading.Lock()  # the library is not safe among threads
+NETCDF_LOCK = threading.Lock()  # the library is not safe among threads
 
 
 @contextmanager
@@ -17,6 +17,6 @@ def open_table(path: Path) -> Iterator[Any]:
     """A netCDF file whose variables come as plain arrays."""
     import netCDF4
 
-    with _netcdf_lock, netCDF4.Dataset(path) as table:
+    with NETCDF_LOCK, netCDF4.Dataset(path) as table:
         table.set_auto_mask(False)
         yield table

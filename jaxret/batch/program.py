@@ -27,6 +27,7 @@ _CPU_OPTIONS = {
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 }
+_QUICK_CPU_OPTIONS = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
 
 _device_copies: dict[tuple[int, str, jax.Device], jax.Array] = {}
 
@@ -41,6 +42,7 @@ class Program:
     observation: tuple[Shape, ...]
     chunk: int
     double: bool
+    quick_compile: bool = False
 
     @property
     def capacity(self) -> int:
@@ -79,7 +81,8 @@ class Program:
         return jax.lax.fori_loop(np.int32(0), count, step, empty)
 
     def compile(self, device: jax.Device) -> Any:
-        options = _CPU_OPTIONS if device.platform == "cpu" else {}
+        on_cpu = _CPU_OPTIONS | (_QUICK_CPU_OPTIONS if self.quick_compile else {})
+        options = on_cpu if device.platform == "cpu" else {}
         with jax.enable_x64(self.double):
             return cache.compiled(self, device, options, lambda: self.trace(device).lower())
 

@@ -48,6 +48,7 @@ def map_observations(
         tuple((leaf.shape[1:], working_dtype(leaf.dtype, double)) for leaf in rows),
         _chunk_for_device(chunk, length, execution),
         double,
+        execution.quick_compile,
     )
     load = partial(Loaded, program, shared_leaves)
     with start_workers(load, execution) as workers, progress_bar(length, execution.progress) as advance:

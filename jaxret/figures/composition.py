@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -61,6 +62,8 @@ def _series(good: xr.Dataset) -> Figure:
         panel.plot(good.time.values, values, ".", color="0.6")
         panel.errorbar(median.index, median, error, fmt="o", color=COLOURS[0], capsize=3)
         panel.margins(x=0.12)
+        panel.xaxis.set_major_locator(locator := AutoDateLocator(minticks=2, maxticks=5))
+        panel.xaxis.set_major_formatter(ConciseDateFormatter(locator))
         if not title.startswith(("SSA", "n ")):
             panel.set_ylim(bottom=0)
     for panel in axes.flat[len(panels) :]:

@@ -156,7 +156,7 @@ def _errors(result: xr.Dataset, good: pd.DataFrame) -> Figure:
         )
         rows = rows.iloc[:: 1 + len(rows) // _MAX_POINTS]
         by_aod.plot(rows.aod, rows.ssa_uncertainty, ".", color=colour, markersize=2, rasterized=True)
-    by_source.set_xticks(range(len(names) + 1), [name.replace("_", "\n") for name in (*names, "total")])
+    by_source.set_xticks(range(len(names) + 1), [name.replace("_", "\n") for name in (*names, "total")], size="small")
     by_source.legend(ncols=3, loc="upper center")
     by_aod.set_ylim(0, 1.2 * good.ssa_uncertainty.quantile(0.99) or None)
     return figure

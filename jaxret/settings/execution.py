@@ -20,5 +20,6 @@ class Execution(BaseSettings):
     cores: int | None = option(None, "processor cores to use (default: all)", between=(1, 4096))
     scheduler: Any = option(None, "run on this Dask cluster", parse=lambda value: value, metavar="ADDRESS")
     progress: bool = option(True, "show a progress bar on a terminal")
+    quick_compile: bool = option(False, "compile in half the time, into code 15 times slower: for a few observations")
     resume: bool = option(False, "continue an interrupted run with the same inputs, settings and output")
     checkpoint: Path | None = option(None, "folder for finished chunks (default: OUTPUT.partial)", metavar="FOLDER")

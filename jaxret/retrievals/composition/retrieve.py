@@ -1,5 +1,6 @@
 """`jaxret composition`, from inputs to result."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -93,7 +94,7 @@ def pose(
         priors = make_priors(settings, transfer, kernels, pixels.wavelength.values)
     salts = SALTS.get(library["FNAS"].name), SALTS.get(library["CNAS"].name)
     # Tiles are what is saved and sent to a cluster; the pixels of one share the cores where it runs.
-    local = Execution(device=execution.device, precision=execution.precision, cores=execution.cores, progress=False)
+    local = replace(execution, scheduler=None, checkpoint=None, resume=False, progress=False)
     run = partial(map_observations, chunk=1, execution=local)
     terms = Terms(OpticsStep(cheapened(transfer), settings.mixing, salts), SignalStep(transfer), kernels, priors, run)
     return terms, make_stack(pixels, settings, transfer, priors, known_inputs(pixels, settings, library))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from jaxret.batch import Execution
 from jaxret.io.aeronet import Aeronet, Site, aod_record, inversion_record
 from jaxret.particles import AERONET_RADII_UM
 
@@ -43,7 +44,8 @@ def dust_record() -> tuple[xr.Dataset, Aeronet]:
     """The record, with an aureole leak, 0.2 % of noise and one cloud; and the AERONET data that go with it."""
     aeronet = dust_aeronet()
     time = _daytimes(1)
-    record = simulate_record(aeronet, time, CHANNELS_NM, TRUE_K, v0=V0_MV, aureole=0.03, noise=0.002)
+    quickly = Execution(quick_compile=True)
+    record = simulate_record(aeronet, time, CHANNELS_NM, TRUE_K, v0=V0_MV, aureole=0.03, noise=0.002, execution=quickly)
     phase = np.clip((time - _CLOUD[0]) / (_CLOUD[1] - _CLOUD[0]), 0, 1)
     hidden = (record.total - record.diffuse) * (0.7 * np.sin(np.pi * phase) ** 0.5)[:, None]
     record = record.assign(total=record.total - 0.4 * hidden, diffuse=record.diffuse + 0.6 * hidden)

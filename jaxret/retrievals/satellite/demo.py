@@ -1,20 +1,29 @@
 """The demo: five simulated days of OMI and MODIS pixels over smoke, dust and urban haze."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from jaxret.batch import Execution
+
 from .aerosol import BUILT_IN
+from .model import DEFAULT_SOLVER
 from .retrieval import satellite
 from .simulation import simulate
 
 BANDS_NM = np.array([340.0, 354.0, 388.0, 466.0, 646.0])
-_DAYS, _PIXELS = 5, 4
+_DAYS, _PIXELS = 5, 2
 _NOISE = 0.003
+# So few rows take far longer to compile than to compute, and none is thick enough to need doubling.
+_QUICKLY: dict[str, Any] = {
+    "solver": replace(DEFAULT_SOLVER, doubling=False),
+    "execution": Execution(quick_compile=True),
+}
 
 
 class _Place(NamedTuple):
@@ -53,12 +62,12 @@ _PLACES = (
 
 def demo(folder: str | os.PathLike) -> xr.Dataset:
     """Write the simulated matchup table into the folder, and retrieve it. The truth is kept as `ssa_true`."""
-    truth = simulate(scenes())
+    truth = simulate(scenes(), **_QUICKLY)
     table = truth.drop_vars(["imag_index", "ssa"]).to_dataframe()
     table["reflectance"] *= np.random.default_rng(1).normal(1, _NOISE, len(table))
     path = Path(folder) / "simulated-matchups.csv"
     table.to_csv(path, index=False, float_format="%.6g", date_format="%Y-%m-%dT%H:%M:%SZ")
-    result = satellite(path)
+    result = satellite(path, **_QUICKLY)
     for name, source, text in ("ssa", "ssa", "SSA"), ("k", "imag_index", "k"):
         attrs = {"long_name": f"{text} with which the table was simulated", "units": "1"}
         result[f"{name}_true"] = ("obs", truth[source].values, attrs)
