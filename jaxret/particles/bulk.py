@@ -97,8 +97,9 @@ def _integrate_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     slopes = jax.jacfwd(lambda index: _corners(table, index[0], index[1])[1])(jnp.stack([n, k]))
     corners = _gather(table, rows, wanted).astype(weights.dtype)
     blended = jnp.tensordot(jnp.vstack([basis, slopes.T]), corners, 1, precision="highest")
-    value, by_n, by_k = _dot(blended, weights)
-    return value, _dot(blended[0], d_weights) + by_n * d_n + by_k * d_k
+    by_n, by_k = _dot(blended[1:], weights)
+    # The value comes from the function itself: under nested vmaps, JAX needs both to lay their batches out alike.
+    return _integrate(*primals), _dot(blended[0], d_weights) + by_n * d_n + by_k * d_k
 
 
 def _corners(table: Table, n: Array, k: Array) -> tuple[Array, Array]:

@@ -92,3 +92,17 @@ def test_a_file_that_is_no_table_is_named(tmp_path):
         load_kernels(path)
     with pytest.raises(InputError, match="cube is neither"):
         load_kernels("cube")
+
+
+def test_derivatives_keep_their_places_under_nested_vmaps():
+    kernels, volumes, indices = load_kernels("sphere", moments=2), np.array([0.1, 0.3]), np.array([1.4, 1.6])
+
+    def extinction(scale):
+        def one(volume, n):
+            return bulk_optics(kernels, Lognormal(scale * volume, 0.2, 0.5), 500.0, scale * n, 0.01).extinction
+
+        return jax.vmap(jax.vmap(one, (None, 0)), (0, None))(volumes, indices)
+
+    value, slope = jax.jvp(extinction, (1.0,), (1.0,))
+    np.testing.assert_allclose(value, extinction(1.0))
+    np.testing.assert_allclose(slope, (extinction(1 + 1e-6) - extinction(1 - 1e-6)) / 2e-6, rtol=1e-6)
