@@ -14,6 +14,7 @@ wavelength_nm,real_index,imag_index,fine_volume,fine_radius_um,fine_sigma,coarse
 """
 
 
+@pytest.mark.slow
 def test_a_wheel_holds_the_tables_and_runs_outside_the_checkout(tmp_path):
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
     [wheel] = tmp_path.glob("jaxret-*.whl")

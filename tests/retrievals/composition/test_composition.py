@@ -43,7 +43,8 @@ def varied():
     return polder_scene(4, 1, 1).assign(**mixtures, fine_volume=0.12, coarse_volume=0.4)
 
 
-@pytest.mark.parametrize("mixing", ["maxwell-garnett", pytest.param("volume-weighted", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("mixing", ["maxwell-garnett", "volume-weighted"])
 def test_closure_as_in_li_et_al(varied, mixing):
     # Their Table 2: without noise, correlations of 0.99 to 1.00 and RMS errors of 0.00 to 0.03.
     result = jaxret.composition(simulate(varied, mixing=mixing, **SETTINGS), mixing=mixing, **NO_NOISE, **SETTINGS)
@@ -111,6 +112,7 @@ def test_degrees_of_freedom_tell_what_the_data_determine(together):
     assert dust.CAI > 0.8
 
 
+@pytest.mark.slow
 def test_unflagged_cloud_does_not_pull_its_neighbours(noisy):
     pixels = noisy.isel(obs=[0, 1, 2])
     broken = pixels.reflectance.where((pixels.obs != 1) | (pixels.view % 2 == 0), 0.8)
@@ -134,6 +136,7 @@ def test_the_result_is_complete(together, assert_cf_compliant, tmp_path):
     assert len(pd.read_csv(tmp_path / "result.csv")) == 8 * 6
 
 
+@pytest.mark.slow
 def test_the_demo_command_writes_what_it_reports(run_cli, tmp_path, monkeypatch):
     monkeypatch.setattr("jaxret._demo._RETRIEVALS", {"composition": "Composition"})  # the others have their own tests
     done = run_cli("demo", "-o", tmp_path)

@@ -60,6 +60,7 @@ def test_comparison_with_aeronet_and_selection_of_dust(simulated):
     assert "4 pairs" in summary(result)
 
 
+@pytest.mark.slow
 def test_the_result_is_cf_and_can_be_drawn(result, assert_cf_compliant, tmp_path):
     assert_cf_compliant(result)
     assert [path.stem for path in jaxret.plot(result, tmp_path)] == [

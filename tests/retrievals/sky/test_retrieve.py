@@ -1,4 +1,4 @@
-"""The sky inversion on simulated scans. The slow tests share one compiled fit."""
+"""The sky inversion on simulated scans. Most of these tests share one compiled fit."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ from jaxret.retrievals.sky.retrieve import observations
 from jaxret.rt import SingleScattering
 from jaxret.settings.sky import Settings
 
-pytestmark = pytest.mark.optimised
+pytestmark = [pytest.mark.optimised, pytest.mark.slow]
 
 
 def bimodal(*modes):
@@ -128,7 +128,6 @@ def almucantar():
     return simulate(SMOKE, MORNING, solver=ThinSky(), **PLACE)
 
 
-@pytest.mark.slow
 def test_another_solver_and_optimiser_find_a_spectral_index_and_the_sphere_fraction(almucantar):
     tight = {"radiance_error": 0.002, "aod_error": 0.001}
     result = jaxret.sky(almucantar, solver=ThinSky(), optimiser=Scipy(), **tight, **PLACE).isel(obs=0)
@@ -139,7 +138,6 @@ def test_another_solver_and_optimiser_find_a_spectral_index_and_the_sphere_fract
     xr.testing.assert_allclose(result.dvdlnr_dof, result.dvdlnr_dof.copy(data=np.trace(result.dvdlnr_averaging_kernel)))
 
 
-@pytest.mark.slow
 def test_the_retrieved_ssa_is_differentiable_in_the_aod(almucantar):
     settings = Settings(radiance_error=0.002, aod_error=0.001, **PLACE)
     scan = {

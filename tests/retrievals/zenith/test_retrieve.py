@@ -59,6 +59,7 @@ def test_a_density_of_300_gives_opacs_desert():
     assert transported == {"MINM": desert["MINM"], "MITR": desert["MIAM"]}
 
 
+@pytest.mark.slow
 def test_the_load_is_recovered_on_both_sides_of_the_radiances_peak(table, result):
     np.testing.assert_allclose(result.best_aod.sel(wavelength=500), table.aod_500, rtol=0.003, atol=0.001)
     assert (table.radiance_500[-3:] < table.radiance_500[-6:-3]).all()
@@ -67,6 +68,7 @@ def test_the_load_is_recovered_on_both_sides_of_the_radiances_peak(table, result
     assert result.residual.max() < 0.003
 
 
+@pytest.mark.slow
 def test_the_error_budget_is_the_papers(result):
     """Its section 4.1, at AOD 0.5 and 1. It perturbed by whole steps, and gives its totals to one or two digits."""
     at_500 = result.sel(wavelength=500)
@@ -95,6 +97,7 @@ def test_the_budget_agrees_with_retrieving_again(table, result):
         np.testing.assert_allclose(result.aod_error[7].sel(source=source), expected, rtol=0.03, atol=2e-4)
 
 
+@pytest.mark.slow
 def test_the_command_flags_each_row_in_its_place(table, run_cli, tmp_path):
     rows = table.isel(obs=[4] * 13 + [7]).to_dataframe().filter(regex="time|radiance").reset_index(drop=True)
     rows["time"] = TIME[4] + np.array([0, 1, 2, 3, 4, 5, 6, 7, 0, 720, -180, 150, 8, 9], "timedelta64[m]")
@@ -114,6 +117,7 @@ def test_the_command_flags_each_row_in_its_place(table, run_cli, tmp_path):
     assert np.isfinite(flagged.aod[:7]).all() and np.isnan(flagged.aod[7:]).all()
 
 
+@pytest.mark.slow
 def test_a_radiance_that_fits_both_branches_or_lies_at_their_peak_is_flagged(table):
     rows = simulate([1500.0, 790.0], TIME[[2, 5]], **TAMANRASSET)
     for name in [name for name in rows if name.startswith("radiance")]:
@@ -123,6 +127,7 @@ def test_a_radiance_that_fits_both_branches_or_lies_at_their_peak_is_flagged(tab
     assert (result.other_aod[0] < 0.6 * result.best_aod[0]).all()
 
 
+@pytest.mark.slow
 def test_the_result_is_cf_compliant_and_has_figures(result, assert_cf_compliant):
     assert_cf_compliant(result)
     assert "direct-sun AODs: bias" in summary(result)
