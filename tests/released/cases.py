@@ -1,0 +1,98 @@
+"""The runs whose results, as the release gave them, are stored in results/."""
+
+import contextlib
+import shlex
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from jaxret.cli import main
+
+INPUTS = Path(__file__).with_name("inputs")
+RESULTS = Path(__file__).with_name("results")
+
+
+@dataclass(frozen=True)
+class Case:
+    """One command on files in inputs/.
+
+    Attributes:
+        arguments: The command line that the release ran.
+        tolerance: The largest relative change of a number. An iterative fit has a wider one, as it may stop anywhere
+            near its minimum.
+        restoring: Options that the release did not have, which bring back a default that has since been corrected.
+        corrected: Variables that the release got wrong and that no option restores, each with the reason. They must
+            keep their dimensions, but not their values.
+    """
+
+    arguments: str
+    tolerance: float = 1e-5
+    restoring: str = ""
+    corrected: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def command(self) -> str:
+        return self.arguments.split()[0]
+
+    def run(self, output: Path, options: str = "") -> None:
+        with contextlib.chdir(INPUTS):
+            status = main([*shlex.split(f"{self.arguments} {options}"), "-o", str(output)])
+        assert status == 0
+
+
+CASES = {
+    "mfrsr-table": Case(
+        "mfrsr mfrsr-table.csv",
+        restoring="",
+    ),
+    "mfrsr-record": Case(
+        "mfrsr mfrsr-record.csv --aeronet aeronet-aod.txt aeronet-inversions.txt",
+        restoring="",
+    ),
+    "satellite-table": Case(
+        "satellite satellite-table.csv --streams 4",
+        restoring="",
+    ),
+    "satellite-pixels": Case(
+        "satellite satellite-pixels.csv --aeronet aeronet-aod.txt aeronet-inversions.txt --streams 4",
+        restoring="",
+    ),
+    "sky": Case(
+        "sky sky.csv --aeronet aeronet-aod.txt --albedo 440=0.05,870=0.25 --streams 4",
+        tolerance=1e-3,
+        restoring="",
+    ),
+    "zenith": Case(
+        "zenith zenith.csv --aeronet aeronet-aod.txt --albedo 440=0.05,870=0.25 --streams 4",
+        restoring="",
+    ),
+    "composition-sdata": Case(
+        "composition polarimeter.sdat --streams 4",
+        tolerance=1e-3,
+        restoring="",
+    ),
+    "composition-sky": Case(
+        "composition sky.csv --aeronet aeronet-aod.txt --albedo 440=0.05,870=0.25 --streams 4",
+        tolerance=1e-3,
+        restoring="",
+    ),
+    "forcing-table": Case(
+        "forcing forcing-table.csv --streams 4",
+        restoring="",
+    ),
+    "forcing-inversions": Case(
+        "forcing aeronet-inversions.txt --aeronet aeronet-aod.txt --streams 4 --daily-steps 2",
+        restoring="",
+    ),
+    "optics-table": Case(
+        "optics optics-table.csv",
+        restoring="",
+    ),
+    "optics-inversions": Case(
+        "optics aeronet-inversions.txt --wavelengths-nm 532",
+        restoring="",
+    ),
+}
+
+
+def cases_of(command: str) -> list[str]:
+    return [name for name, case in CASES.items() if case.command == command]
