@@ -32,7 +32,7 @@ _OPTIONAL: dict[str, tuple[tuple[str, ...], Any]] = {
 _MEASURED = {
     name + suffix: PER_VIEW if name in RADIANCES else PER_BAND
     for name in RADIANCES + OPTICAL_DEPTHS
-    for suffix in ("", "_uncertainty")
+    for suffix in ("", "_uncertainty", "_variance_factor")
 }
 _ONLY_IF_GIVEN = {"pressure_hpa": PER_PIXEL, "albedo": PER_BAND, "exact_wavelength_nm": PER_BAND} | _MEASURED
 

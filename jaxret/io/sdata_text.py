@@ -2,7 +2,8 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -11,8 +12,20 @@ import numpy as np
 from jaxret.errors import InputError, InputWarning
 from jaxret.io.numbers import without_fill
 
+NAMES = {
+    11: "total_optical_depth",
+    12: "aod",
+    13: "aaod",
+    41: "reflectance",
+    42: "reflectance_q",
+    43: "reflectance_u",
+    44: "polarised_reflectance",
+    46: "dolp",
+}
+OVER_MU0 = (41, 42, 43, 44)  # the types stored as pi L / F0
+NO_POSITION = "a position of 0 0 is unknown"  # a comment of ours, since the format has no fill value for it
 _MAX_GRID = 100_000
-_COMMENT = re.compile(r"(^|\s):.*")  # a timestamp has colons too, but none after a blank
+_CLOCK_OR_COMMENT = re.compile(r"(\d[Tt]\d\d?:\d\d(?::\d\d[.,\d]*)?(?:[-+]\d\d:\d\d)?)|[:#!].*")
 
 
 class MeasurementSet(NamedTuple):
@@ -23,7 +36,7 @@ class MeasurementSet(NamedTuple):
     zenith_deg: np.ndarray
     azimuth_deg: np.ndarray
     values: np.ndarray
-    variances: np.ndarray | None
+    covariance: np.ndarray | None
 
 
 class Block(NamedTuple):
@@ -56,20 +69,24 @@ class _LineError(ValueError):
 
 
 class _Fields:
-    """The numbers of a line, handed out in order. No count is trusted before the line proves that long."""
+    """The numbers of a record, handed out in order. No count is trusted before the record proves that long.
 
-    def __init__(self, words: list[str]) -> None:
-        try:
-            self.numbers = np.array(words, float)
-        except ValueError:
-            self.numbers = np.array([_number(word) for word in words])
-        self.used = 0
+    `more` gives the words of the next line, for a record that runs on, or nothing where it cannot.
+    """
+
+    def __init__(self, words: list[str], more: Callable[[], list[str]] = list) -> None:
+        self.left, self._more = _numbers(words), more
 
     def take(self, count: int, what: str) -> np.ndarray:
-        if self.used + count > self.numbers.size:
-            raise _LineError(f"it ends before its {what}")
-        self.used += count
-        return self.numbers[self.used - count : self.used]
+        parts, size = [self.left], self.left.size
+        while size < count:
+            if not (words := self._more()):
+                raise _LineError(f"it ends before its {what}")
+            parts.append(_numbers(words))
+            size += len(words)
+        numbers = np.concatenate(parts) if len(parts) > 1 else self.left
+        self.left = numbers[count:]
+        return numbers[:count]
 
     def whole(self, count: int, what: str, low: int, high: int) -> list[int]:
         numbers = self.take(count, what)
@@ -79,7 +96,10 @@ class _Fields:
 
 
 def parse_sdata(text: str, name: str) -> list[PixelLine]:
-    """The pixels in the order of the file. A file that is cut short loses its last line, with a warning."""
+    """The pixels in the order of the file. A file that is cut short loses its last pixel, with a warning.
+
+    A pixel starts on a new line and takes as many lines as it needs; the rest of its last line is ignored.
+    """
     lines = [(number, words) for number, line in enumerate(text.split("\n"), 1) if (words := _words(line))]
     titles = [place for place, (_, words) in enumerate(lines) if re.match(r"(?i)\W*sdata version", " ".join(words))]
     if not titles:
@@ -88,39 +108,66 @@ def parse_sdata(text: str, name: str) -> list[PixelLine]:
         raise InputError(f"{name} is {' '.join(lines[titles[0]][1][:3])}; only version 2.0 can be read")
 
     pixels: list[PixelLine] = []
-    body = iter(lines[titles[0] + 1 :])
+    body = deque(lines[titles[0] + 1 :])
     number = 0
+    doubtful: list[int] = []
 
-    def next_words() -> list[str]:
+    def next_record() -> list[str]:
         nonlocal number
-        number, words = next(body)
+        number, words = body.popleft()
         return words
 
+    def continuation() -> list[str]:
+        return body.popleft()[1] if body and not _opens_block(body[0][1]) else []
+
     try:
-        nx, ny, times = _Fields(next_words()[:3]).whole(3, "sizes NX NY NT", 1, _MAX_GRID)
+        nx, ny, times = _Fields(next_record()[:3]).whole(3, "sizes NX NY NT", 1, _MAX_GRID)
         for _ in range(times):
-            block = _block(next_words(), nx * ny)
+            block = _block(next_record(), nx * ny)
             for _ in range(block.pixels):
-                pixels.append(_pixel(_Fields(next_words()), block, nx, ny))
-    except (StopIteration, _LineError) as error:
+                pixels.append(_pixel(fields := _Fields(next_record(), continuation), block, nx, ny))
+                if (fields.left != np.floor(fields.left)).any():  # spare flags and counts are common, and harmless
+                    doubtful.append(number)
+            while body and _is_spare(body[0][1]):
+                body.popleft()
+    except (IndexError, _LineError) as error:
         cause = f"line {number}: {error}" if isinstance(error, _LineError) else "it holds less than its header promises"
-        if not pixels or next(body, None):
+        if not pixels or body:
             raise InputError(f"{name}, {cause}") from None
         warnings.warn(f"{name} seems cut short ({cause}); its first {len(pixels)} pixels are used", InputWarning, 2)
-    _refuse_surplus(body, name)
+    if body:
+        raise InputError(f"{name}, line {body[0][0]}: the file holds more than NT and NPIXELS promise")
     if not pixels:
         raise InputError(f"{name} holds no pixels")
+    if doubtful:
+        message = f"{name}, line {doubtful[0]}: the numbers after the pixel's end are ignored; check NSURF and IFGAS"
+        warnings.warn(f"{message} ({len(doubtful)} such pixels)", InputWarning, 2)
     return pixels
 
 
-def _refuse_surplus(body: Iterator[tuple[int, list[str]]], name: str) -> None:
-    if surplus := next(body, None):
-        raise InputError(f"{name}, line {surplus[0]}: the file holds more than NT and NPIXELS promise")
+def _opens_block(words: list[str]) -> bool:
+    return len(words) > 1 and bool(re.match(r"\d{4}-\d", words[1]))
+
+
+def _is_spare(words: list[str]) -> bool:
+    """A line of small whole numbers after a block's last pixel: flags that the format does not ask for."""
+    return all(re.fullmatch(r"\d\d?(\.0*)?", word) for word in words)
 
 
 def _words(line: str) -> list[str]:
-    line = _COMMENT.sub("", line) if ":" in line else line
+    if ":" in line or "#" in line or "!" in line:
+        line = _CLOCK_OR_COMMENT.sub(r"\1", line)
+    if "," in line:  # between fields, or a decimal mark
+        line = re.sub(r",(?!\d)", " ", line)
+        line = " ".join(word.replace(",", " ") if word.count(",") > 1 else word for word in re.split(r"[;\s]", line))
     return line.replace(";", " ").replace(",", ".").split()
+
+
+def _numbers(words: list[str]) -> np.ndarray:
+    try:
+        return np.array(words, float)
+    except ValueError:
+        return np.array([_number(word) for word in words])
 
 
 def _number(word: str) -> float:
@@ -148,7 +195,7 @@ def _block(words: list[str], cells: int) -> Block:
 def _pixel(fields: _Fields, block: Block, nx: int, ny: int) -> PixelLine:
     (ix,), (iy,) = fields.whole(1, "ix", 1, nx), fields.whole(1, "iy", 1, ny)
     (clear,) = fields.whole(1, "cloud flags", 0, 1)
-    longitude, latitude, elevation_m, land_percent = fields.take(6, "position")[2:]
+    longitude, latitude, elevation_m, land_percent = without_fill(fields.take(6, "position")[2:])
     (bands,) = fields.whole(1, "numbers of wavelengths", 0, 1000)
     wavelength_um = fields.take(bands, "wavelengths")
     if not np.all((wavelength_um >= 0.2) & (wavelength_um <= 5)):
@@ -163,14 +210,12 @@ def _pixel(fields: _Fields, block: Block, nx: int, ny: int) -> PixelLine:
     )
     fields.take(block.surface_parameters * bands, "surface parameters")
     gas = without_fill(fields.take(bands, "gas optical depths")) if block.has_gas else np.zeros(bands)
-    flags = fields.whole(len(codes), "variance flags", 0, 1)
-    variances = [fields.take(count, "variances") if flag else None for count, flag in zip(counts, flags, strict=True)]
+    flags = fields.whole(len(codes), "covariance flags", 0, 1)
+    covariances = [fields.take(n, "covariances") if flag else None for n, flag in zip(counts, flags, strict=True)]
     flags = fields.whole(len(codes), "molecular-profile flags", 0, 1)
     fields.take(int(np.dot(counts, flags)), "molecular profiles")
-    if fields.numbers[fields.used :].any():  # surplus zeros are common, and harmless
-        raise _LineError(f"it has {fields.numbers.size - fields.used} numbers too many; check NSURF and IFGAS")
     sets = [
-        MeasurementSet(*parts) for parts in zip(band_of_set, codes, zenith, azimuth, values, variances, strict=False)
+        MeasurementSet(*parts) for parts in zip(band_of_set, codes, zenith, azimuth, values, covariances, strict=False)
     ]
     place = longitude, latitude, elevation_m, land_percent
     return PixelLine(block, ix, iy, bool(clear), *place, wavelength_um, sza_deg, gas, sets)

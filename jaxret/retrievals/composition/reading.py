@@ -85,8 +85,9 @@ def with_surroundings(pixels: xr.Dataset, settings: Settings) -> xr.Dataset:
         rayleigh = xr.apply_ufunc(rayleigh_optical_depth, nm, pixels.pressure_hpa)
         aod = pixels.total_optical_depth - rayleigh - pixels.gas_optical_depth
         pixels["aod"] = pixels.get("aod", aod).fillna(aod)
-        if (sigma := pixels.get("total_optical_depth_uncertainty")) is not None:
-            pixels["aod_uncertainty"] = pixels.get("aod_uncertainty", sigma).fillna(sigma)
+        for suffix in "_uncertainty", "_variance_factor":
+            if (error := pixels.get(f"total_optical_depth{suffix}")) is not None:
+                pixels[f"aod{suffix}"] = pixels.get(f"aod{suffix}", error).fillna(error)
     return pixels
 
 

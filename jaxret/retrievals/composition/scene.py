@@ -128,6 +128,8 @@ def errors_of(pixels: xr.Dataset, settings: Settings, name: str) -> tuple[xr.Dat
         scale = intensity.fillna(intensity.mean("view")).fillna(0.2)  # a usual value, where I is not measured
         of_intensity = xr.where(pixels.looks_up, settings.sky_error, settings.radiance_error)
         sigma = scale * (of_intensity if name == "reflectance" else settings.polarisation_error)
+    if (factor := pixels.get(f"{name}_variance_factor")) is not None:
+        sigma = sigma * np.sqrt(factor.where(factor > 0, 1))
     own = pixels.get(f"{name}_uncertainty", sigma)
     return own.where(own > 0, sigma), scale
 
