@@ -1,5 +1,7 @@
 """Sky scans: AERONET's, the Prede radiometer's, and a plain table."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import xarray as xr
@@ -9,7 +11,7 @@ from jaxret.io.sky.aeronet import read_aeronet_scans
 from jaxret.io.sky.prede import Instrument, prede_kind, read_dat, read_dt5, read_instrument
 from jaxret.io.sky.scans import as_dataset, completed, concatenated
 from jaxret.io.sky.table import read_sky_table
-from jaxret.io.sources import Kind, Source, Sources, as_sources, file_kind, source_name
+from jaxret.io.sources import Kind, Source, Sources, as_sources, file_kind, local_file, source_name
 from jaxret.io.tables import has_columns
 from jaxret.io.text import read_head
 
@@ -41,11 +43,28 @@ def read_sky(sources: Sources, *, date_order: str | None = None) -> xr.Dataset:
 
 def is_sky_scan(source: Source) -> bool:
     """Whether the source is one for `read_sky`."""
+    if file_kind(source) is Kind.NETCDF:
+        try:
+            with _opened(source_name(source)) as dataset:
+                return is_sky_scan(dataset)
+        except InputError:  # another reader may know the file, and will say what is wrong with it
+            return False
     if isinstance(source, xr.Dataset) and "view" in source.dims:
         return bool({"radiance", "sky_to_sun"} & set(source.variables))
     if file_kind(source) is Kind.AERONET_SKY or _prede_kind(source):
         return True
-    return has_columns(source, "raa_deg", "radiance|sky_to_sun")
+    return has_columns(source, "raa_deg|hybrid_angle_deg", "radiance|sky_to_sun")
+
+
+@contextmanager
+def _opened(path: str) -> Iterator[xr.Dataset]:
+    with local_file(path) as local:
+        try:
+            dataset = xr.open_dataset(local, engine="netcdf4", decode_timedelta=False)
+        except (OSError, RuntimeError, ValueError) as error:
+            raise InputError(f"{path} is a damaged netCDF file ({error})") from None
+        with dataset:
+            yield dataset
 
 
 def _prede_kind(source: Source) -> str | None:
@@ -56,6 +75,17 @@ def _read(source: Source, prede: str | None, instrument: Instrument | None, date
     if isinstance(source, xr.Dataset) and "view" in source.dims:
         return source
     name, kind = source_name(source), file_kind(source)
+    if prede == "ship":
+        raise InputError(
+            f"{name} is the raw file of a ship-borne Prede radiometer, which is not read; give its .DT5 file"
+        )
+    if kind is Kind.NETCDF:
+        with _opened(name) as dataset:
+            if not is_sky_scan(dataset):
+                raise InputError(
+                    f"{name} is {kind.value} without sky scans: it needs raa_deg, and radiance or sky_to_sun"
+                )
+            return _read(dataset.load().assign_attrs(source=name), None, None, date_order)
     if prede:
         return as_dataset((read_dt5 if prede == "DT5" else read_dat)(Path(name), instrument), name)
     if kind is Kind.AERONET_SKY:

@@ -1,51 +1,82 @@
-"""AERONET's version 2 sky radiances: almucantars (.alm) and principal planes (.ppl)."""
+"""AERONET's raw sky radiances, of versions 2 and 3: almucantars (.alm) and principal planes (.ppl)."""
 
-import re
 import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from jaxret.errors import InputError, InputWarning
-from jaxret.io.aeronet_file import open_aeronet
+from jaxret.io.aeronet_file import AeronetFile, open_aeronet
+from jaxret.io.sky.aeronet_layout import find_layout
 from jaxret.io.sky.scans import Scan, Sweep, nominal_wavelength_nm
 
-_LONGEST_PAUSE = np.timedelta64(4, "m")  # rows of a scan are up to 2 minutes apart, and scans at least 16
+_LONGEST_PAUSE = np.timedelta64(5, "m")  # rows of a scan are up to 2 minutes apart, and scans at least 16
 _W_M2_PER_UW_CM2 = 0.01
 
 
 def read_aeronet_scans(path: Path) -> list[Scan]:
     """The scans of a file, in order of time. A row of the file is one channel."""
     file = open_aeronet(path)
-    site = file.site()
-    wavelength, sza = file.find(r"wavelength\(um\)"), file.find(r"solar_?zenith_?angle.*")
-    columns = [i for i, name in enumerate(file.keys) if re.fullmatch(r"-?[0-9]+([.,][0-9]*)?", name)]
-    if wavelength is None or sza is None or not columns:
-        raise InputError(f"{path} lacks the wavelength, solar zenith angle or angle columns of an AERONET sky scan")
-    angle_deg = np.array([float(file.keys[i].replace(",", ".")) for i in columns])
-    is_almucantar = angle_deg.min() < -30  # a principal plane starts 6 degrees below the sun
-    numbers = file.numbers([wavelength, sza, *columns])
+    if (column := file.find(r"solar_?zenith_?angle.*")) is None:
+        raise InputError(f"{path} lacks the solar zenith angle of an AERONET sky scan")
+    sza_deg = file.numbers([column])[:, 0]
+    layout, wavelength_nm, position = find_layout(file, sza_deg), _wavelength_nm(file), _positions(file)
+    radiance = np.where(np.isfinite(sza_deg)[:, None], _W_M2_PER_UW_CM2 * file.numbers(layout.columns), np.nan)
 
-    sound = ~np.isnat(file.time) & (numbers[:, 0] > 0.2) & (numbers[:, 0] < 5)
+    sound = ~np.isnat(file.time) & np.isfinite(wavelength_nm)
     if not sound.all():
         message = f"{path}: {(~sound).sum()} rows have no time, or no wavelength in um, and are left out"
         warnings.warn(message, InputWarning, stacklevel=2)
-    rows = {(file.time[row], numbers[row, 0]): row for row in np.flatnonzero(sound)[::-1]}  # a repeated row counts once
+    rows = pd.DataFrame({"instrument": _instruments(file), "time": file.time, "nm": wavelength_nm})[sound]
+    rows = rows.drop_duplicates().sort_values(["instrument", "time", "nm"])
 
     scans: list[Scan] = []
     channels: set[float] = set()
-    previous = np.datetime64("NaT")
-    for (time, wavelength_um), row in sorted(rows.items()):
-        channel = nominal_wavelength_nm(1000 * wavelength_um)
-        if not scans or channel in channels or time - previous > _LONGEST_PAUSE:
-            scans.append(Scan(time, (site.latitude_deg, site.longitude_deg, site.elevation_m)))
+    previous = None
+    for row, instrument in rows["instrument"].items():
+        time, channel = file.time[row], nominal_wavelength_nm(wavelength_nm[row])
+        goes_on = previous is not None and previous[0] == instrument and time - previous[1] <= _LONGEST_PAUSE
+        if channel in channels or not goes_on:
+            scans.append(Scan(time, tuple(position[row])))
             channels = set()
         channels.add(channel)
-        previous, sza_deg = time, numbers[row, 1]
-        if is_almucantar:
-            vza_deg, raa_deg = np.full_like(angle_deg, sza_deg), angle_deg
-        else:
-            vza_deg, raa_deg = abs(sza_deg - angle_deg), np.where(angle_deg <= sza_deg, 0.0, 180.0)
-        radiance = np.where(np.isfinite(sza_deg), _W_M2_PER_UW_CM2 * numbers[row, 2:], np.nan)
-        scans[-1].sweeps.append(Sweep(1000 * wavelength_um, sza_deg, vza_deg, raa_deg, radiance))
-    return scans
+        previous = instrument, time
+        sweep = Sweep(wavelength_nm[row], sza_deg[row], *layout.directions(sza_deg[row]), radiance[row])
+        scans[-1].sweeps.append(sweep)
+    return sorted(scans, key=lambda scan: scan.time.astype(np.int64))
+
+
+def _wavelength_nm(file: AeronetFile) -> np.ndarray:
+    """The filter's exact wavelength, or failing that its nominal one."""
+    columns = {1000: file.find(r"(exact_)?wavelength\(um\)"), 1: file.find(r"nominal_wavelength\(nm\)")}
+    if all(column is None for column in columns.values()):
+        raise InputError(f"{file.sheet.name} lacks the wavelength of an AERONET sky scan")
+    wavelength_nm = np.full(len(file.time), np.nan)
+    for factor, column in columns.items():
+        if column is not None:
+            values = factor * file.numbers([column])[:, 0]
+            wavelength_nm = np.where(np.isnan(wavelength_nm) & (values > 200) & (values < 5000), values, wavelength_nm)
+    return wavelength_nm
+
+
+def _instruments(file: AeronetFile) -> np.ndarray:
+    """A label for each row. Several instruments can scan at one site at once, and their rows must not be joined."""
+    labels = np.full(len(file.time), "", object)
+    for column in file.find(r"(aeronet_)*site(_name)?"), file.find(r"(aeronet_)?instrument_number"):
+        if column is not None:
+            labels = labels + " " + file.sheet.text(column)
+    return labels
+
+
+def _positions(file: AeronetFile) -> np.ndarray:
+    """Latitude, longitude and elevation of each row. Version 3's principal planes may give none."""
+    position = np.full((len(file.time), 3), np.nan)
+    columns = [file.find(rf"(site_)?{name}\(.*") for name in ("latitude", "longitude", "elevation")]
+    for place, column in enumerate(columns):
+        if column is not None:
+            position[:, place] = file.numbers([column])[:, 0]
+    if columns[0] is None and file.find("sky_scan_type") is None:  # version 2 has it above the header
+        for site, rows in file.sites():
+            position[rows] = site.latitude_deg, site.longitude_deg, site.elevation_m
+    return position

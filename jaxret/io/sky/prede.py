@@ -19,12 +19,13 @@ _MARKS = {
     "ins.para": re.compile(r"WL\[cm\].*SVA", re.IGNORECASE),
     "DT5": re.compile(r"IY\s+IM\s+ID", re.IGNORECASE),
     "dat": re.compile(r"^\W*POM-?0\d", re.IGNORECASE | re.MULTILINE),
+    "ship": re.compile(r"\A\W*\d\d:\d\d:\d\d\W+[HV]\W.*\d\d/\d\d/\d\d\W+\d\d/\d\d/\d\d"),
 }
 _DAMAGE = (ValueError, IndexError, OverflowError)
 
 
 def prede_kind(head: str) -> str | None:
-    """Which of the three files starts with this text, if any."""
+    """Which of the Prede files starts with this text, if any."""
     return next((kind for kind, mark in _MARKS.items() if mark.search(head)), None)
 
 

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from jaxret.errors import InputError, InputWarning
+from jaxret.io.sky.hybrid import hybrid_directions
 from jaxret.io.sky.scans import POSITION, Scan, Sweep, nominal_wavelength_nm
 from jaxret.io.sources import Source, source_name
 from jaxret.io.tables import read_table
 
-_REQUIRED = ("time", "wavelength_nm", "raa_deg")
-_OPTIONAL = ("vza_deg", "sza_deg", "radiance", "sky_to_sun", "aod", *POSITION)
+_REQUIRED = ("time", "wavelength_nm")
+_OPTIONAL = ("raa_deg", "hybrid_angle_deg", "vza_deg", "sza_deg", "radiance", "sky_to_sun", "aod", *POSITION)
 
 
 def read_sky_table(source: Source, date_order: str | None) -> list[Scan]:
@@ -20,6 +21,10 @@ def read_sky_table(source: Source, date_order: str | None) -> list[Scan]:
     table = read_table(source, _REQUIRED, _OPTIONAL, text=("scan",), what="sky table", date_order=date_order)
     if "radiance" not in table and "sky_to_sun" not in table:
         raise InputError(f"{name} lacks the column radiance (or sky_to_sun) of a sky table")
+    if "raa_deg" not in table and "hybrid_angle_deg" not in table:
+        raise InputError(f"{name} lacks the column raa_deg (or hybrid_angle_deg) of a sky table")
+    if "hybrid_angle_deg" in table and "sza_deg" not in table:
+        raise InputError(f"{name} lacks the column sza_deg, which the directions of a hybrid scan depend on")
     rows = pd.DataFrame({key: table[key].values if key in table.variables else np.nan for key in _REQUIRED + _OPTIONAL})
     rows["scan"] = table["scan"].values if "scan" in table else rows["time"]
     placed = rows["time"].notna() & rows["wavelength_nm"].between(200, 5000)
@@ -42,4 +47,7 @@ def read_sky_table(source: Source, date_order: str | None) -> list[Scan]:
 def _sweep(rows: pd.DataFrame) -> Sweep:
     wavelength_nm, sza_deg, aod = rows[["wavelength_nm", "sza_deg", "aod"]].mean()
     vza_deg, raa_deg, radiance, sky_to_sun = rows[["vza_deg", "raa_deg", "radiance", "sky_to_sun"]].to_numpy().T
+    if (on_path := np.isnan(raa_deg) & rows["hybrid_angle_deg"].notna().to_numpy()).any():
+        path = hybrid_directions(sza_deg, rows["hybrid_angle_deg"].to_numpy())
+        vza_deg, raa_deg = np.where(on_path, path, (vza_deg, raa_deg))
     return Sweep(wavelength_nm, sza_deg, vza_deg, raa_deg, radiance, sky_to_sun, aod)
