@@ -1,0 +1,1 @@
+"""`jaxret grid`: maps from many results. Nothing here imports JAX."""
