@@ -14,8 +14,10 @@ from jaxret.settings.execution import Execution
 if TYPE_CHECKING:
     from jaxret._demo import demo
     from jaxret._jacobian import jacobian
+    from jaxret.download.fetching import fetch
     from jaxret.figures import plot
     from jaxret.io.results import read_result, write_result
+    from jaxret.maps.gridding import grid
     from jaxret.retrievals.composition import composition
     from jaxret.retrievals.forcing import forcing
     from jaxret.retrievals.mfrsr import mfrsr
@@ -32,7 +34,9 @@ __all__ = [
     "InputWarning",
     "composition",
     "demo",
+    "fetch",
     "forcing",
+    "grid",
     "jacobian",
     "mfrsr",
     "optics",
@@ -46,6 +50,8 @@ __all__ = [
 
 _HOMES = {
     "demo": "_demo",
+    "fetch": "download.fetching",
+    "grid": "maps.gridding",
     "jacobian": "_jacobian",
     "plot": "figures",
     "read_result": "io.results",

@@ -11,6 +11,7 @@ from typing import Any
 
 import jaxret
 from jaxret.cli.parser import parse, settings_class
+from jaxret.cli.tools import run_fetch, run_grid
 from jaxret.errors import InputError, InputWarning
 from jaxret.settings.execution import Execution
 
@@ -47,6 +48,10 @@ def main(argv: list[str] | None = None) -> int:
 def _run(command: str, arguments: dict[str, Any]) -> None:
     if command == "plot":
         print(*jaxret.plot(**arguments), sep="\n", flush=True)
+    elif command == "fetch":
+        run_fetch(arguments)
+    elif command == "grid":
+        run_grid(arguments)
     elif command == "demo":
         jaxret.batch.keep_compilations()
         jaxret.demo(**arguments)

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from jaxret import __version__
+from jaxret.cli.tools import add_fetch_arguments, add_grid_arguments
+from jaxret.maps.settings import Settings as GridSettings
 from jaxret.settings import COMMANDS
 from jaxret.settings.base import BaseSettings, Site, Spectrum, flag_name, value_type
 from jaxret.settings.execution import Execution
@@ -50,6 +52,9 @@ def build_parser() -> argparse.ArgumentParser:
     for name in COMMANDS:
         settings = settings_class(name)
         _add_retrieval(add(name, inspect.getdoc(settings) or name), name, settings)
+    add_fetch_arguments(add("fetch", "Download a site's AOD, inversions and sky scans from AERONET."))
+    add_grid_arguments(grid := add("grid", inspect.getdoc(GridSettings) or "grid"))
+    _add_options(grid.add_argument_group("settings"), GridSettings)
     plot = add("plot", "Draw the figures of any result.")
     plot.add_argument("result", metavar="RESULT", help="a .nc or .csv file that a jaxret command wrote")
     plot.add_argument("-o", "--output", dest="folder", help="where to write (default: beside the result)")

@@ -19,7 +19,7 @@ __all__ = ["draw", "plot"]
 
 def draw(result: xr.Dataset) -> dict[str, Figure]:
     """The figures of any result, by name, to show or to change."""
-    if (command := result.attrs.get("command")) not in COMMANDS:
+    if (command := result.attrs.get("command")) not in (*COMMANDS, "grid"):
         raise InputError(f"{_name(result)}: not the result of a jaxret command")
     figures = importlib.import_module(f"jaxret.figures.{command}").figures
     with matplotlib.rc_context(STYLE):

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from jaxret.errors import InputError
-from jaxret.io import result_table
+from jaxret.io import map_table, result_table
 from jaxret.io.atomic import replacing
 
 FORMAT_VERSION = 1
@@ -41,7 +41,7 @@ def write_result(result: xr.Dataset, path: str | os.PathLike) -> None:
     """
     path = check_output(path)
     if path.suffix.lower() == ".csv":
-        result_table.write(result, path)
+        result_table.write(map_table.as_rows(result) if result.attrs.get("command") == "grid" else result, path)
         return
     result, encoding = _for_netcdf(result)
     with replacing(path) as draft:
@@ -70,7 +70,7 @@ def read_result(path: str | os.PathLike) -> xr.Dataset:
     else:
         metadata = result_table.read_metadata(path)
         _check_format(metadata["attributes"], path)
-        result = result_table.read(path, metadata)
+        result = map_table.as_maps(result_table.read(path, metadata))
     result.encoding["source"] = str(path)
     return result
 
@@ -94,15 +94,19 @@ def _for_netcdf(result: xr.Dataset) -> tuple[xr.Dataset, dict[Any, dict[str, Any
     result = result.assign({name: result.variables[name].to_base_variable().astype("M8[ms]") for name in times})
     result.attrs = _netcdf_attributes(result.attrs)
     encoding: dict[Any, dict[str, Any]] = {}
+    bounds = {variable.attrs.get("bounds") for variable in result.variables.values()}
     for name, variable in result.variables.items():
         variable.attrs, variable.encoding = _netcdf_attributes(variable.attrs), {}
-        encoding[name] = {"_FillValue": None} if name in result.dims else {}
+        encoding[name] = {"_FillValue": None} if name in result.dims or name in bounds else {}
         if variable.dtype.kind == "U":
             # CF wants labels as character arrays; xarray turns them back into an index, so .sel works.
             encoding[name] = {"dtype": "S1", "zlib": variable.size > 1000}
+        elif "latitude" in variable.dims and "longitude" in variable.dims:
+            encoding[name]["zlib"] = True  # most of a map is empty
         elif variable.dtype.kind == "M":
             encoding[name] |= _TIME_ENCODING | ({"_FillValue": -(2**63)} if variable.isnull().any() else {})
-            variable.attrs["units_metadata"] = "leap_seconds: none"
+            if name not in bounds:
+                variable.attrs["units_metadata"] = "leap_seconds: none"
     return result, encoding
 
 
