@@ -1,14 +1,15 @@
 """Products and inverses of small matrices, in plain array operations.
 
-LAPACK is slow at these sizes, and two batched LAPACK calls in one program can deadlock XLA on a CPU. Each function
-here is written for one matrix. Under `vmap` the small ones keep the batch as the last axis, so that their loops are
-vectorised along it; `vmap` leaves it there through element-wise operations.
+LAPACK is slow at these sizes, and two batched LAPACK calls in one program can deadlock XLA on a CPU. The functions
+named `lane_` take many matrices side by side, as (..., rows, columns, lanes), and their loops are vectorised along
+the lanes. The others are written for one matrix.
 """
 
-from functools import partial
+from functools import partial, reduce
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.core import ShapedArray
 from jax.custom_batching import custom_vmap
@@ -16,9 +17,9 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jax.typing import ArrayLike
 
-_LARGEST_SMALL = 13
+_LONGEST_SUM = 28  # XLA unrolls a sum up to about this long, and only then vectorises along the lanes
 _LARGEST_UNBLOCKED = 16
-_WIDEST_BLOCK = 10
+_WIDEST_BLOCK = 7
 
 
 def dot(left: ArrayLike, right: ArrayLike) -> Array:
@@ -26,34 +27,16 @@ def dot(left: ArrayLike, right: ArrayLike) -> Array:
     return jnp.matmul(left, right, precision="highest")
 
 
-def is_small(matrix: Array) -> bool:
-    """Whether products with it on the left are vectorised along the batch."""
-    return matrix.shape[1] <= _LARGEST_SMALL
-
-
-def product(left: Array, right: Array) -> Array:
-    """The product of two matrices."""
-    if not is_small(left):
-        return dot(left, right)
-    dtype = jnp.result_type(left, right)
-    return _small_product.bind(jnp.asarray(left, dtype), jnp.asarray(right, dtype))
-
-
-def batch_last(matrix: Array) -> Array:
-    """The same matrix. Broadcasting moves a batch to the front; this moves it back to where `product` wants it."""
-    return _batch_last.bind(matrix) if is_small(matrix) else matrix
-
-
 @jax.custom_jvp
 def inverse(matrix: Array) -> Array:
     """The inverse of a matrix that needs no pivoting: positive definite, or diagonally dominant."""
-    return batch_last(_eliminate(matrix)) if len(matrix) <= _LARGEST_UNBLOCKED else _eliminate_blocks(matrix)
+    return _inverse_of_any_lanes(matrix[..., None])[..., 0]
 
 
 @inverse.defjvp
 def _inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     result = inverse(*primals)
-    return result, -product(product(result, *tangents), result)
+    return result, -dot(dot(result, *tangents), result)
 
 
 def solve(matrix: Array, right: Array) -> Array:
@@ -61,95 +44,142 @@ def solve(matrix: Array, right: Array) -> Array:
     return dot(inverse(matrix), right)
 
 
+def lane_product(left: Array, right: Array) -> Array:
+    """(..., rows, inner, lanes) times (..., inner, columns, lanes), with equal leading axes, lanes and types."""
+    return _product.bind(left, right)
+
+
+def stored(array: Array) -> Array:
+    """The same array, computed once. XLA on a CPU would compute it again for each term of a product that reads it."""
+    return _stored.bind(array)
+
+
+@jax.custom_jvp
+def lane_inverse(matrices: Array) -> Array:
+    """As `inverse`, for (size, size, lanes)."""
+    return _eliminate(matrices) if len(matrices) <= _LARGEST_UNBLOCKED else _eliminate_blocks(matrices)
+
+
+@lane_inverse.defjvp
+def _lane_inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    result = lane_inverse(*primals)
+    return result, -lane_product(lane_product(result, *tangents), result)
+
+
 @custom_vmap
-def _eliminate(matrix: Array) -> Array:
-    """Gauss-Jordan, with any batch axes trailing."""
-    size = len(matrix)
-    index = jnp.arange(size).reshape(size, *(1,) * (matrix.ndim - 2))
-
-    def step(k: Array, current: Array) -> Array:
-        row, column = (lax.dynamic_slice_in_dim(current, k, 1, axis) for axis in (0, 1))
-        row = jnp.where(index == k, 1, row) * (1 / lax.dynamic_slice_in_dim(row, k, 1, 1))
-        return jnp.where(index[:, None] == k, row, jnp.where(index == k, 0, current) - column * row)
-
-    return lax.fori_loop(0, size, step, matrix)
+def _inverse_of_any_lanes(matrices: Array) -> Array:
+    return lane_inverse(matrices)
 
 
-@_eliminate.def_vmap
-def _eliminate_batch(_size: int, _batched: list[bool], matrices: Array) -> tuple[Array, bool]:
+@_inverse_of_any_lanes.def_vmap
+def _batch_as_lanes(_size: int, _batched: list[bool], matrices: Array) -> tuple[Array, bool]:
     trailing = jnp.moveaxis(matrices, 0, -1)
     flat = trailing.reshape(*trailing.shape[:2], -1)
-    return jnp.moveaxis(_eliminate(flat).reshape(trailing.shape), -1, 0), True
+    return jnp.moveaxis(_inverse_of_any_lanes(flat).reshape(trailing.shape), -1, 0), True
 
 
-def _eliminate_blocks(matrix: Array) -> Array:
+_cut = partial(lax.dynamic_slice_in_dim, allow_negative_indices=False)
+
+
+def _eliminate(matrices: Array) -> Array:
+    """Gauss-Jordan. Masks of ones and zeros keep its inner loop free of branches."""
+    size = len(matrices)
+
+    def step(k: Array, current: Array) -> Array:
+        row, column = _cut(current, k, 1, 0), _cut(current, k, 1, 1)
+        in_row, in_column = (
+            (lax.broadcasted_iota(k.dtype, (size, size, 1), axis) == k).astype(current.dtype) for axis in (0, 1)
+        )
+        row = (row * (1 - in_column) + in_column) * (1 / _cut(row, k, 1, 1))
+        return current * ((1 - in_row) * (1 - in_column)) - (column * (1 - in_row) - in_row) * row
+
+    return lax.fori_loop(np.int32(0), np.int32(size), step, matrices)
+
+
+def _eliminate_blocks(matrices: Array) -> Array:
     """The same elimination, several rows at a time, so that most of the work is in matrix products."""
-    size = matrix.shape[0]
+    size = len(matrices)
     blocks = -(-size // _WIDEST_BLOCK)
     width = -(-size // blocks)
-    identity = jnp.eye(blocks * width, dtype=matrix.dtype)
-    owner = jnp.arange(blocks * width) // width
+    padded = blocks * width
 
     def step(block: Array, current: Array) -> Array:
-        rows, columns = (lax.dynamic_slice_in_dim(current, block * width, width, axis) for axis in (0, 1))
-        pivot = _eliminate(lax.dynamic_slice_in_dim(rows, block * width, width, 1))
-        unit = lax.dynamic_slice_in_dim(identity, block * width, width, 0)
-        rows = dot(pivot, jnp.where(owner == block, unit, rows))
-        inside = (owner == block)[:, None]
-        return jnp.where(inside | (owner == block), 0, current) - dot(jnp.where(inside, -unit.T, columns), rows)
+        first = block * width
+        rows, columns = _cut(current, first, width, 0), _cut(current, first, width, 1)
+        index = lax.iota(block.dtype, padded) - first
+        outside = ((index < 0) | (index >= width)).astype(current.dtype)[:, None]
+        unit = (lax.iota(block.dtype, width)[:, None] == index).astype(current.dtype)[..., None]
+        rows = lane_product(_eliminate(_cut(rows, first, width, 1)), stored(rows * outside + unit))
+        columns = stored(unit.swapaxes(0, 1) - columns * outside[:, None])
+        return current * (outside[:, None] * outside) + lane_product(columns, rows)
 
-    return lax.fori_loop(0, blocks, step, identity.at[:size, :size].set(matrix))[:size, :size]
-
-
-def _sum_outer_products(left: Array, right: Array) -> Array:
-    """(rows, inner, ...) times (inner, columns, ...)."""
-    if len(right) > 2 * _LARGEST_SMALL:
-        return jnp.einsum("ik...,kj...->ij...", left, right, precision="highest")
-    terms = [lax.slice_in_dim(left, k, k + 1, axis=1) * lax.slice_in_dim(right, k, k + 1) for k in range(len(right))]
-    return sum(terms[1:], terms[0])
+    corner = np.diag(np.arange(padded) >= size).astype(matrices.dtype)[..., None]
+    start = jnp.pad(matrices, ((0, padded - size), (0, padded - size), (0, 0))) + corner
+    return lax.fori_loop(np.int32(0), np.int32(blocks), step, start)[:size, :size]
 
 
-def _sum_outer_products_alone(left: Array, right: Array) -> Array:
-    """The same, as a branch that is always taken, which XLA compiles as a kernel of its own.
+def _is_large(left: Array, right: Array) -> bool:
+    """Whether a library's matrix product pays for moving the lanes to the front and back."""
+    return min(*left.shape[-3:-1], right.shape[-2]) > (_LONGEST_SUM if left.shape[-1] > 2 else 4)
 
-    Left to itself on a CPU, XLA fuses a product into the next, computes it again for each term there, and runs
-    several times slower.
+
+def _multiply(left: Array, right: Array) -> Array:
+    if _is_large(left, right):
+        return jnp.einsum("...ikl,...kjl->...ijl", left, right, precision="highest")
+    return jnp.sum(left[..., None, :] * right[..., None, :, :, :], axis=-3)
+
+
+def _multiply_on_cpu(left: Array, right: Array) -> Array:
+    inner = left.shape[-2]
+    if _is_large(left, right):
+        return _multiply(left, right)
+    length = -(-inner // -(-inner // _LONGEST_SUM))
+    pieces = (slice(first, first + length) for first in range(0, inner, length))
+    return reduce(lax.add, (_fused_sum(left[..., k, None, :] * right[..., None, k, :, :], -3) for k in pieces))
+
+
+def _fused_sum(terms: Array, axis: int) -> Array:
+    """A sum in one loop with its terms.
+
+    XLA hands a plain sum to a library that first writes out all its terms, which is ten times slower here. Rounding
+    to the precision that the numbers already have changes nothing, and makes it no plain sum.
     """
-    shape = (len(left), *right.shape[1:])
-
-    def never(left: Array, right: Array) -> Array:
-        return jnp.zeros((len(left), *right.shape[1:]), left.dtype)
-
-    flat = (x.reshape(*x.shape[:2], -1) for x in (left, right))
-    return lax.switch(lax.optimization_barrier(0), [_sum_outer_products, never], *flat).reshape(shape)
+    bits = jnp.finfo(terms.dtype)
+    zero = np.zeros((), terms.dtype)
+    return lax.reduce(terms, zero, lambda a, b: lax.reduce_precision(a + b, bits.nexp, bits.nmant), [axis % terms.ndim])
 
 
-def _move_batch_last(primitive: Primitive, operands: tuple[Array, ...], axes: tuple) -> tuple[Array, int]:
+def _plus_zero(array: Array) -> Array:
+    """XLA does not compute a sum twice."""
+    return _fused_sum(lax.pad(array[None], np.zeros((), array.dtype), [(0, 1, 0)] + [(0, 0, 0)] * array.ndim), 0)
+
+
+def _batch_first(primitive: Primitive, operands: tuple[Array, ...], axes: tuple) -> tuple[Array, int]:
     size = next(x.shape[axis] for x, axis in zip(operands, axes, strict=True) if axis is not None)
     moved = (
-        jnp.broadcast_to(x[..., None], (*x.shape, size)) if axis is None else jnp.moveaxis(x, axis, -1)
+        lax.broadcast(x, (size,)) if axis is None else jnp.moveaxis(x, axis, 0)
         for x, axis in zip(operands, axes, strict=True)
     )
-    result = primitive.bind(*moved)
-    return result, result.ndim - 1
+    return primitive.bind(*moved), 0
 
 
-# As a primitive, the product's derivatives are products again, not a slow and bulky sum of its terms' derivatives.
-_small_product = Primitive("small_product")
-_small_product.def_impl(jax.jit(_sum_outer_products))
-_small_product.def_abstract_eval(lambda left, right: ShapedArray((left.shape[0], *right.shape[1:]), left.dtype))
-mlir.register_lowering(_small_product, mlir.lower_fun(_sum_outer_products, multiple_results=False))
-mlir.register_lowering(_small_product, mlir.lower_fun(_sum_outer_products_alone, multiple_results=False), "cpu")
-batching.primitive_batchers[_small_product] = partial(_move_batch_last, _small_product)
+# As a primitive, the product's derivatives are products again.
+_product = Primitive("lane_product")
+_product.def_impl(_multiply)
+_product.def_abstract_eval(lambda left, right: ShapedArray((*left.shape[:-2], *right.shape[-2:]), left.dtype))
+mlir.register_lowering(_product, mlir.lower_fun(_multiply, multiple_results=False))
+mlir.register_lowering(_product, mlir.lower_fun(_multiply_on_cpu, multiple_results=False), "cpu")
+batching.primitive_batchers[_product] = partial(_batch_first, _product)
 ad.defbilinear(
-    _small_product,
-    lambda cotangent, _left, right: _small_product.bind(cotangent, jnp.swapaxes(right, 0, 1)),
-    lambda cotangent, left, _right: _small_product.bind(jnp.swapaxes(left, 0, 1), cotangent),
+    _product,
+    lambda cotangent, _left, right: lane_product(cotangent, jnp.swapaxes(right, -3, -2)),
+    lambda cotangent, left, _right: lane_product(jnp.swapaxes(left, -3, -2), cotangent),
 )
 
-_batch_last = Primitive("batch_last")
-_batch_last.def_impl(lambda x: x)
-_batch_last.def_abstract_eval(lambda x: x)
-mlir.register_lowering(_batch_last, lambda _context, x: [x])
-batching.primitive_batchers[_batch_last] = partial(_move_batch_last, _batch_last)
-ad.deflinear2(_batch_last, lambda cotangent, _: [_batch_last.bind(cotangent)])
+_stored = Primitive("stored")
+_stored.def_impl(lambda x: x)
+_stored.def_abstract_eval(lambda x: x)
+mlir.register_lowering(_stored, lambda _context, x: [x])
+mlir.register_lowering(_stored, mlir.lower_fun(_plus_zero, multiple_results=False), "cpu")
+batching.primitive_batchers[_stored] = partial(_batch_first, _stored)
+ad.deflinear2(_stored, lambda cotangent, _: [stored(cotangent)])

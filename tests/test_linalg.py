@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxret.linalg import inverse, product, solve
+from jaxret.linalg import inverse, lane_product, solve, stored
 
 
 @pytest.mark.parametrize("size", [3, 19])
@@ -20,12 +20,20 @@ def test_inverse_and_its_derivative_under_nested_vmap(size):
     np.testing.assert_allclose(slope, -expected @ change @ expected, atol=1e-12)
 
 
-def test_reverse_derivative_of_a_product_with_one_batched_operand():
-    left, right, weights = (np.random.default_rng(0).normal(size=shape) for shape in ((5, 4, 3), (3, 2), (5, 4, 2)))
-    total = jax.jit(jax.grad(lambda a, b: (jax.vmap(product, (0, None))(a, b) * weights).sum(), argnums=(0, 1)))
-    by_left, by_right = total(left, right)
-    np.testing.assert_allclose(by_left, weights @ right.T)
-    np.testing.assert_allclose(by_right, np.einsum("bik,bij->kj", left, weights))
+@pytest.mark.parametrize(("rows", "inner", "columns"), [(4, 3, 2), (4, 61, 2), (30, 31, 32)])
+def test_product_and_its_reverse_derivative_with_one_batched_operand(rows, inner, columns):
+    shapes = (5, rows, inner, 3), (inner, columns, 3), (5, rows, columns, 3)
+    left, right, weights = (np.random.default_rng(0).normal(size=shape) for shape in shapes)
+
+    @jax.jit
+    def value_and_slopes(left, right):
+        value, pull = jax.vjp(jax.vmap(lambda a, b: stored(lane_product(a, b)), (0, None)), left, right)
+        return value, *pull(weights)
+
+    value, by_left, by_right = value_and_slopes(left, right)
+    np.testing.assert_allclose(value, np.einsum("bikl,kjl->bijl", left, right), atol=1e-12)
+    np.testing.assert_allclose(by_left, np.einsum("bijl,kjl->bikl", weights, right), atol=1e-12)
+    np.testing.assert_allclose(by_right, np.einsum("bikl,bijl->kjl", left, weights), atol=1e-12)
 
 
 def test_solve():

@@ -1,41 +1,123 @@
-"""The light at every level: add the layers onto the ground, then follow the beam down."""
+"""The light at every level: add the layers onto the ground, then follow the beam down.
 
-from collections.abc import Callable, Sequence
+Transfer is linear, so the derivative of the light is the solution for other sources: what each layer, and the ground,
+would emit for the light that reaches it if its properties changed. Those sources go as vectors through the matrices
+that adding has already made. Every array has the lanes as its last axis.
+"""
+
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from .bordered import Operator
-from .doubling import add_above, doubled, most_in_batch, thin_layer
+from ..linalg import stored
+from .bordered import Bordered
+from .doubling import Emission, Slab, slab, thick_emission, thin_emission
+from .lanes import Tree, partial_jvp, solved_in_lanes
+
+Operators = Callable[[Tree, Tree], tuple[Bordered, Bordered]]
+"""From `Column.shared` and one layer's entries in `Column.layers` to A and B of the layer's starting fraction."""
+
+
+class Column(NamedTuple):
+    shared: Tree
+    layers: Tree
+    doublings: Array | None
+    ground: Array
+    """The block of its reflection."""
 
 
 class Field(NamedTuple):
-    """Diffuse light on the views and streams. `down` and `up` are at the foot of each layer."""
+    """Light on the views, the streams and the beam."""
 
-    leaving_top: Array
+    top: Array
+    """Upward at the top."""
     down: Array
-    up: Array
+    """At the foot of each layer."""
+    up_at_foot: Array
+
+    @property
+    def up(self) -> Array:
+        """At all L + 1 levels."""
+        return jnp.concatenate([self.top[None], self.up_at_foot])
 
 
-def add_layers(
-    operators: Callable[..., Sequence[Operator]], per_layer: tuple, doublings: Array | None, ground: Operator
-) -> Field:
-    """`operators` makes A and B of a layer's starting fraction from that layer's entries in `per_layer`."""
+class _Added(NamedTuple):
+    """One layer on all that lies under it."""
 
-    def add_layer(below: Operator, layer: tuple) -> tuple[Operator, tuple[Operator, Operator]]:
-        entries, counts = layer
-        thin = thin_layer(*operators(*entries))
-        above, reaching = add_above(*(thin if counts is None else doubled(thin, *counts)), below)
-        return above, (reaching, below)
+    slab: Slab
+    below: Bordered
+    """The reflection of what lies under it."""
+    echo: Bordered
+    """(N - N R below)^-1: the sum of the reflections between the two."""
+    reaching: Bordered
+    """From the light on its top to that at its foot."""
 
-    def descend(down: Array, layer: tuple[Operator, Operator]) -> tuple[Array, list[Array]]:
-        reaching, below = layer
-        down = reaching.apply(down)
-        return down, [down, below.apply(down)]
 
-    counts = None if doublings is None else (doublings, most_in_batch(doublings))
-    top, added = lax.scan(add_layer, ground, (per_layer, counts), reverse=True)
-    sunlight = jnp.zeros_like(ground.block[:, -1:]).at[-1].set(1)
-    down, up = lax.scan(descend, sunlight, added)[1]
-    return Field(top.block[:-1, -1], down[:, :-1, 0], up[:, :-1, 0])
+def add_layers(operators: Operators, column: Column, observe: Callable[[Field], Tree]) -> Tree:
+    """What `observe`, a linear function, takes from the light of a beam of irradiance 1."""
+    return solved_in_lanes(partial(_solve, operators, observe), partial(_vary, operators, observe), column)
+
+
+def _solve(operators: Operators, observe: Callable[[Field], Tree], column: Column) -> tuple[Tree, tuple]:
+    def add(below: Bordered, layer: tuple[Tree, Array | None]) -> tuple[Bordered, _Added]:
+        own = slab(*operators(column.shared, layer[0]), layer[1])
+        echo = (own.scale - own.reflection @ below).inverse()
+        reaching = (echo @ own.transmission).stored()
+        incoming = (below @ reaching).plus_identity().stored()
+        return (own.mean @ incoming) * 2.0 - incoming - reaching, _Added(own, below, echo, reaching)
+
+    def descend(above: Array, layer: _Added) -> tuple[Array, tuple[Array, Array, Array]]:
+        down = stored(layer.reaching.apply(above))
+        return down, (above, layer.below.apply(down), down)
+
+    top, added = lax.scan(add, _on_ground(column.ground), (column.layers, column.doublings), reverse=True)
+    rows, _, lanes = column.ground.shape
+    sunlight = jnp.broadcast_to((np.arange(rows) == rows - 1).astype(top.block.dtype)[:, None, None], (rows, 1, lanes))
+    above, up, down = lax.scan(descend, sunlight, added)[1]
+    return observe(Field(top.block[:, -1], down[:, :, 0], up[:, :, 0])), (added, (above, up, down))
+
+
+def _vary(operators: Operators, observe: Callable[[Field], Tree], column: Column, work: tuple, change: Column) -> Tree:
+    added, light = work
+
+    @partial(jax.checkpoint, prevent_cse=False)  # reverse mode makes A and B again, and does not store them
+    def emission(shared_change: Tree, own_change: Tree, own: Tree, doublings: Array, fixed: Slab, light: tuple) -> Tree:
+        both, changes = partial_jvp(operators, (column.shared, own), (shared_change, own_change))
+
+        def thin(changes: tuple[Bordered, Bordered]) -> Emission:
+            return jax.jvp(lambda *both: thin_emission(*both, fixed, *light), both, changes)[1]
+
+        @partial(jax.checkpoint, prevent_cse=False)
+        def thick(changes: tuple[Bordered, Bordered]) -> Emission:
+            return jax.jvp(lambda *both: thick_emission(*both, doublings, *light[:2]), both, changes)[1]
+
+        return thin(changes) if doublings is None else lax.cond(jnp.max(doublings) > 0, thick, thin, changes)
+
+    def rise(from_below: Array, layer: tuple) -> tuple[Array, tuple[Array, Array]]:
+        """The light of the sources in and under a layer, with none falling on its top."""
+        own_change, own, doublings, (fixed, below, echo, _), light = layer
+        emitted = emission(change.shared, own_change, own, doublings, fixed, light)
+        down = stored(echo.apply(stored(emitted.scaled_down + fixed.reflection.apply(from_below))))
+        up = stored(from_below + below.apply(down))
+        return emitted.total + 2 * fixed.mean.apply(up) - up - down, (down, from_below)
+
+    def descend(above: Array, layer: tuple[_Added, tuple[Array, Array]]) -> tuple[Array, tuple[Array, Array]]:
+        (_, below, _, reaching), (own_down, from_below) = layer
+        down = stored(own_down + reaching.apply(above))
+        return down, (down, from_below + below.apply(down))
+
+    on_ground = light[2][-1]
+    start = jnp.zeros_like(on_ground) if change.ground is None else _on_ground(change.ground).apply(on_ground)
+    top, sources = lax.scan(rise, start, (change.layers, column.layers, column.doublings, added, light), reverse=True)
+    down, up = lax.scan(descend, jnp.zeros_like(on_ground), (added, sources))[1]
+    return observe(Field(top[:, 0], down[:, :, 0], up[:, :, 0]))
+
+
+def _on_ground(block: Array) -> Bordered:
+    rows, columns, lanes = block.shape
+    return Bordered(block, jnp.zeros((rows - columns, lanes), block.dtype))

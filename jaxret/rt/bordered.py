@@ -7,18 +7,22 @@ With the views first, every operator is therefore
     |     0     core |
 
 One algebra then carries reflection, transmission, the beam source and the radiance at any view, and no step divides by
-the difference of a secant and an eigenvalue.
+the difference of a secant and an eigenvalue. Every array has the lanes as its last axis.
 """
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..linalg import batch_last, inverse, is_small, product
+from ..linalg import lane_inverse, lane_product, stored
+
+
+def scaled_rows(factors: Array, matrix: Array) -> Array:
+    """Each row of a matrix times its factor: a product, so that its reverse derivative is one too."""
+    return lane_product(factors[:, None, None], matrix[:, None])[:, 0]
 
 
 @jax.tree_util.register_dataclass
@@ -31,7 +35,7 @@ class Bordered:
 
     @property
     def views(self) -> int:
-        return self.diagonal.shape[-1]
+        return len(self.diagonal)
 
     def __add__(self, other: "Bordered") -> "Bordered":
         return Bordered(self.block + other.block, self.diagonal + other.diagonal)
@@ -48,56 +52,21 @@ class Bordered:
     def apply(self, columns: Array) -> Array:
         """This operator on columns of (views, streams, sun)."""
         if not self.views:
-            return product(self.block, columns)
-        passing = jnp.pad(self.diagonal, (0, self.block.shape[1]))[:, None] * columns
-        return product(self.block, columns[self.views :]) + batch_last(passing)
+            return lane_product(self.block, columns)
+        passing = scaled_rows(jnp.pad(self.diagonal, ((0, self.block.shape[1]), (0, 0))), columns)
+        return lane_product(self.block, columns[self.views :]) + passing
 
     def plus_identity(self, factor: float = 1.0) -> "Bordered":
-        identity = np.eye(len(self.block), self.block.shape[1], -self.views, self.block.dtype)
-        return Bordered(batch_last(self.block + factor * identity), self.diagonal + factor)
+        identity = np.eye(*self.block.shape[:2], -self.views, self.block.dtype)[..., None]
+        return Bordered(self.block + factor * identity, self.diagonal + factor)
+
+    def stored(self) -> "Bordered":
+        """The same operator, ready to be a factor in products."""
+        return Bordered(stored(self.block), self.diagonal)
 
     def inverse(self) -> "Bordered":
-        core, diagonal = inverse(self.block[self.views :]), 1 / self.diagonal
+        core, diagonal = lane_inverse(self.block[self.views :]), 1 / self.diagonal
         if not self.views:
             return Bordered(core, diagonal)
-        rows = -diagonal[:, None] * product(self.block[: self.views], core)
-        return Bordered(batch_last(jnp.concatenate([rows, core])), diagonal)
-
-    def in_fastest_form(self) -> "Operator":
-        if is_small(self.block) or 4 * self.views > self.block.shape[1]:
-            return self
-        corner = np.eye(len(self.block), self.views, dtype=self.block.dtype) * self.diagonal
-        return Square(jnp.concatenate([corner, self.block], axis=1), self.views)
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Square:
-    """The same operator, zeros and all. With many streams and few views, they cost less than leaving them out."""
-
-    block: Array
-    views: int = field(metadata={"static": True})
-
-    def __add__(self, other: "Square") -> "Square":
-        return Square(self.block + other.block, self.views)
-
-    def __sub__(self, other: "Square") -> "Square":
-        return Square(self.block - other.block, self.views)
-
-    def __mul__(self, factor: float) -> "Square":
-        return Square(self.block * factor, self.views)
-
-    def __matmul__(self, other: "Square") -> "Square":
-        return Square(self.apply(other.block), self.views)
-
-    def apply(self, columns: Array) -> Array:
-        return product(self.block, columns)
-
-    def plus_identity(self, factor: float = 1.0) -> "Square":
-        return Square(self.block + factor * np.eye(len(self.block), dtype=self.block.dtype), self.views)
-
-    def inverse(self) -> "Square":
-        return Square(inverse(self.block), self.views)
-
-
-Operator = Any  # a Bordered or a Square; all those of one solution are of one kind
+        rows = scaled_rows(-diagonal, lane_product(self.block[: self.views], core))
+        return Bordered(jnp.concatenate([rows, core]), diagonal).stored()

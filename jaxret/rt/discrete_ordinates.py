@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from .adding import Field
 from .beam import sun_cosine
 from .delta_m import delta_m, unscaled_fluxes
 from .first_order import Views, first_order_radiance, views_in_radians
@@ -75,14 +76,17 @@ class DiscreteOrdinates:
 def _fluxes(solver: DiscreteOrdinates, layers: Layers, surface: Surface, sza_deg: Array) -> Fluxes:
     mu0 = sun_cosine(sza_deg)
     medium = delta_m(layers, mu0, solver.streams, solver.pseudo_spherical)
-    no_views = jnp.zeros(0, mu0.dtype)
-    # U has no part in the azimuthal mean.
-    field = diffuse_field(
-        medium, surface, jnp.radians(sza_deg), mu0, no_views, min(solver.stokes, 2), 1, solver.doubling
-    )
+    stokes = min(solver.stokes, 2)  # U has no part in the azimuthal mean
     cosines, weights = quadrature(solver.streams)
-    top, down, up = (jnp.sum(x[0, ..., 0] * (2 * np.pi * cosines * weights).astype(mu0.dtype), axis=-1) for x in field)
-    return unscaled_fluxes(layers, medium, mu0, solver.pseudo_spherical, down, jnp.append(top, up))
+    to_flux = (2 * np.pi * cosines * weights).astype(mu0.dtype)
+
+    def observe(field: Field) -> tuple[Array, Array]:
+        down, up = (sum(x[:, stokes * i] * weight for i, weight in enumerate(to_flux)) for x in (field.down, field.up))
+        return down, up
+
+    no_views = jnp.zeros(0, mu0.dtype)
+    down, up = diffuse_field(medium, surface, jnp.radians(sza_deg), mu0, no_views, stokes, 1, solver.doubling, observe)
+    return unscaled_fluxes(layers, medium, mu0, solver.pseudo_spherical, down[:, 0], up[:, 0])
 
 
 @partial(jax.jit, static_argnums=(0, 5, 6))
@@ -99,12 +103,14 @@ def _radiance(
     medium = delta_m(layers, mu0, solver.streams, solver.pseudo_spherical)
     modes = min(solver.modes or solver.streams, solver.streams)
     zenith_rad = views.zenith_rad[:1] if one_zenith else views.zenith_rad
-    field = diffuse_field(medium, surface, sun_rad, mu0, zenith_rad, solver.stokes, modes, solver.doubling)
-    if at == "bottom":
-        light = field.down[:, -1]
-    else:
-        light = field.leaving_top if at == "top" or at == 0 else field.up[:, at - 1]
-    light = light[:, : len(zenith_rad)]
+    count = len(zenith_rad) * solver.stokes
+
+    def observe(field: Field) -> Array:
+        light = field.down[-1] if at == "bottom" else field.top if at in ("top", 0) else field.up[at]
+        return light[:count]
+
+    light = diffuse_field(medium, surface, sun_rad, mu0, zenith_rad, solver.stokes, modes, solver.doubling, observe)
+    light = light.T.reshape(modes, -1, solver.stokes)
     order = np.arange(modes, dtype=mu0.dtype)[:, None]
     cosine, sine = jnp.cos(order * views.azimuth_rad), jnp.sin(order * views.azimuth_rad)
     harmonics = jnp.stack([cosine, cosine, -sine if at == "bottom" else sine][: solver.stokes], axis=-1)

@@ -7,18 +7,19 @@ approximant evaluated at x^2 = BA,
     R + T = 2 E (E + A O)^-1 - 1        R - T = 1 - 2 (E + O B)^-1 E.
 
 The approximant conserves energy at any x, and is accurate up to an x that depends on the quadrature. A thicker layer
-is started at a power-of-two fraction of its depth, and doubled.
+is started at a power-of-two fraction of its depth, and doubled. Every array has the lanes as its last axis.
 """
 
 from math import factorial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.custom_batching import custom_vmap
 
-from .bordered import Operator
+from ..linalg import stored
+from .bordered import Bordered
 from .harmonics import quadrature
 
 _ORDER = 13
@@ -29,6 +30,7 @@ _PADE = [
     / (factorial(2 * _ORDER) * factorial(j) * factorial(_ORDER - j))
     for j in range(_ORDER + 1)
 ]
+_EVEN, _ODD = _PADE[::2], _PADE[1::2]
 _FLUX_TOLERANCE = 1e-6
 _MOST_DOUBLINGS = 14
 
@@ -48,58 +50,110 @@ def starting_fraction(depth: Array, longest_path: Array, streams: int) -> tuple[
     excess = jnp.maximum(depth / float(2 * cosines[0] * stream_reach), longest_path / (2 * path_reach))
     excess = jnp.where(excess > 1, excess, 1)
     doublings = jnp.minimum(jnp.ceil(jnp.log2(lax.stop_gradient(excess))), _MOST_DOUBLINGS)
-    return 1 / jnp.where(excess > 2**_MOST_DOUBLINGS, excess, jnp.exp2(doublings)), doublings.astype(jnp.int32)
+    return 1 / jnp.where(excess > 2**_MOST_DOUBLINGS, excess, jnp.exp2(doublings)), doublings
 
 
-@custom_vmap
-def most_in_batch(counts: Array) -> Array:
-    """The largest count over every enclosing `vmap`. A branch on it stays a branch, so thin layers skip doubling."""
-    return counts
+class Slab(NamedTuple):
+    """A layer's response to light. R and T are kept times N = E + O B, whose inverse merges with that of adding."""
+
+    mean: Bordered
+    """(R + T + 1) / 2."""
+    scale: Bordered
+    """N."""
+    reflection: Bordered
+    transmission: Bordered
+    to_seed: Bordered
+    """(E + A O)^-1: from the sum of the incoming light to the vector y, of which E y is `mean` of that sum."""
 
 
-@most_in_batch.def_vmap
-def _most_in_batch_rule(_size: int, _batched: list[bool], counts: Array) -> tuple[Array, bool]:
-    return most_in_batch(jnp.max(counts, axis=0)), False
+class Emission(NamedTuple):
+    """The change in the light that leaves a layer, for the same incoming light."""
+
+    scaled_down: Array
+    """N times the downward part."""
+    total: Array
+    """The sum of the downward and the upward part."""
 
 
-def thin_layer(even: Operator, odd: Operator) -> tuple[Operator, Operator]:
-    """R and T from A and B."""
-    square = odd @ even
-    fourth = square @ square
-    sixth = fourth @ square
+def slab(even: Bordered, odd: Bordered, doublings: Array | None) -> Slab:
+    """The layer whose starting fraction has these A and B. Only where some lane needs doubling does any pay for it."""
+    thin = _thin_slab(even, odd)
+    if doublings is None:
+        return thin
 
-    def polynomial(c: list[float]) -> Operator:
-        high = sixth @ (square * c[4] + fourth * c[5] + sixth * c[6])
-        return (square * c[1] + fourth * c[2] + sixth * c[3] + high).plus_identity(c[0])
+    def thick(thin: Slab) -> Slab:
+        reflection, transmission = _doubled(thin, doublings)
+        mean = ((reflection + transmission).plus_identity() * 0.5).stored()
+        return Slab(mean, jax.tree.map(jnp.zeros_like, mean).plus_identity(), reflection, transmission, thin.to_seed)
 
-    denominator, numerator = polynomial(_PADE[::2]), polynomial(_PADE[1::2])
-    symmetric = denominator @ (denominator + even @ numerator).inverse()
-    antisymmetric = (denominator + numerator @ odd).inverse() @ denominator
-    return symmetric - antisymmetric, (symmetric + antisymmetric).plus_identity(-1)
+    return lax.cond(jnp.max(doublings) > 0, thick, lambda thin: thin, thin)
 
 
-def add_above(reflection: Operator, transmission: Operator, below: Operator) -> tuple[Operator, Operator]:
-    """Put a layer on a reflector: their joint reflection, and the light that reaches the reflector."""
-    reaching = ((reflection @ below) * -1.0).plus_identity().inverse() @ transmission
-    return reflection + transmission @ (below @ reaching), reaching
+def _thin_slab(even: Bordered, odd: Bordered) -> Slab:
+    square = (odd @ even).stored()
+    fourth = (square @ square).stored()
+    sixth = (fourth @ square).stored()
+
+    def polynomial(c: list[float]) -> Bordered:
+        high = sixth @ (square * c[4] + fourth * c[5] + sixth * c[6]).stored()
+        return (square * c[1] + fourth * c[2] + sixth * c[3] + high).plus_identity(c[0]).stored()
+
+    denominator, numerator = polynomial(_EVEN), polynomial(_ODD)
+    to_seed = (denominator + even @ numerator).inverse()
+    mean, scale = (denominator @ to_seed).stored(), (denominator + numerator @ odd).stored()
+    reflection = (scale @ mean - denominator).stored()
+    return Slab(mean, scale, reflection, (reflection - scale + denominator * 2.0).stored(), to_seed)
 
 
-def doubled(layer: tuple[Operator, Operator], doublings: Array, most: Array) -> tuple[Operator, Operator]:
-    """R and T after some doublings. `most` is `most_in_batch` of them.
+def _doubled(thin: Slab, doublings: Array) -> tuple[Bordered, Bordered]:
+    """R and T after some doublings.
 
-    A while loop would have no reverse derivative. The checkpoints keep the steps that are skipped from storing zeros.
+    A while loop would have no reverse derivative. The checkpoint keeps the steps that are skipped from storing zeros.
     """
+    most = jnp.max(doublings)
 
-    @jax.checkpoint
-    def double(layer: tuple[Operator, Operator], step: Array) -> tuple[Operator, Operator]:
-        reflection, reaching = add_above(*layer, layer[0])
-        result = reflection, layer[1] @ reaching
+    def double(layer: tuple[Bordered, Bordered], step: Array) -> tuple[Bordered, Bordered]:
+        reflection, transmission = layer
+        reaching = (((reflection @ reflection) * -1.0).plus_identity().inverse() @ transmission).stored()
+        result = reflection + transmission @ (reflection @ reaching).stored(), transmission @ reaching
         return jax.tree.map(lambda new, old: jnp.where(step < doublings, new, old), result, layer)
 
     @jax.checkpoint
-    def double_all(layer: tuple[Operator, Operator]) -> tuple[Operator, Operator]:
-        return lax.fori_loop(
-            0, _MOST_DOUBLINGS, lambda step, x: lax.cond(step < most, double, lambda x, _: x, x, step), layer
-        )
+    def if_needed(layer: tuple[Bordered, Bordered], step: Array) -> tuple[tuple[Bordered, Bordered], None]:
+        return lax.cond(step < most, double, lambda layer, _: layer, layer, step), None
 
-    return lax.cond(most > 0, double_all, lambda x: x, layer)
+    unscale = thin.scale.inverse()
+    start = unscale @ thin.reflection, unscale @ thin.transmission
+    return lax.scan(if_needed, start, np.arange(_MOST_DOUBLINGS, dtype=doublings.dtype))[0]
+
+
+def thick_emission(even: Bordered, odd: Bordered, doublings: Array, down: Array, up: Array) -> Emission:
+    """A function of A and B whose change is the emission of a doubled layer, lit by `down` and `up`."""
+    reflection, transmission = _doubled(_thin_slab(even, odd), doublings)
+    return Emission(transmission.apply(down) + reflection.apply(up), (reflection + transmission).apply(down + up))
+
+
+def thin_emission(even: Bordered, odd: Bordered, fixed: Slab, down: Array, up: Array, leaving: Array) -> Emission:
+    """The same for a layer that needs no doubling, with polynomials of vectors and no inverse.
+
+    The layer's equations are (E + A O) y = down + up and (E + O B) z = E (down - up), and the light `leaving` its
+    foot is E y + z - down. With y and z held at their solution, a change in A and B leaves these unbalanced, and the
+    operators of the `fixed` layer turn what is left over into light.
+    """
+    seed = stored(fixed.to_seed.apply(down + up))
+    z = stored(leaving + down - fixed.mean.apply(down + up))
+    square, odd_z = (odd @ even).stored(), stored(odd.apply(z))
+
+    def pair(first: float, second: float) -> np.ndarray:
+        return np.array([[first], [second]], seed.dtype)
+
+    def term(k: int) -> Array:
+        return _EVEN[k] * (down - up - z) - _ODD[k] * odd_z
+
+    # One column goes through the powers of BA on y, the other through Horner's rule for E (down - up - z) - O B z.
+    columns = [stored(jnp.concatenate([seed, term(-1)], axis=1))]
+    for k in reversed(range(len(_EVEN) - 1)):
+        columns.append(stored(square.apply(columns[-1]) + term(k) * pair(0, 1)))
+    even_y, odd_y = (stored(sum(c * x[:, :1] for c, x in zip(side, columns, strict=True))) for side in (_EVEN, _ODD))
+    mean = stored(even_y - fixed.mean.apply(stored(even_y + even.apply(odd_y))))
+    return Emission(fixed.scale.apply(mean) + columns[-1][:, 1:], 2 * mean)

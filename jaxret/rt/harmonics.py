@@ -32,9 +32,9 @@ def wigner_d(order: int, m: int, n: int, angle: np.ndarray) -> np.ndarray:
 
 @cache
 def _orders(streams: int, stokes: int, modes: int) -> np.ndarray:
-    """The order l of each term, as (modes, parity, stokes, streams / 2); `streams` where there is none."""
+    """The order l of each term, as (modes, parity, stokes, streams / 2). Those below m have no part in mode m."""
     m, parity, component, j = np.ix_(range(modes), range(2), range(stokes), range(streams // 2))
-    return np.minimum(m + 2 * j + (parity + (component == 2)) % 2, streams).astype(np.int32)
+    return 2 * j + (m + parity + (component == 2)) % 2
 
 
 @cache
@@ -44,7 +44,7 @@ def _cosine_series(streams: int, stokes: int, modes: int) -> np.ndarray:
     Unlike a recurrence in the cosine, this has finite derivatives at the zenith.
     """
     angle = (np.arange(streams) + 0.5) * np.pi / streams
-    series = np.zeros((modes, streams, 3, 3, streams + 1))
+    series = np.zeros((modes, streams, 3, 3, streams))
     for m in range(modes):
         fit = np.linalg.pinv(np.cos(np.outer(angle, np.arange(streams)) - m % 2 * np.pi / 2), rcond=1e-10)
         for order in range(m, streams):
@@ -77,13 +77,16 @@ def stream_functions(streams: int, stokes: int, modes: int) -> np.ndarray:
     return values.reshape(modes, -1, *values.shape[3:])
 
 
-def term_coefficients(greek: Array, stokes: int, modes: int) -> tuple[Array, Array | None]:
-    """The diagonal of S, and the beta1 that couples I and Q, for each term: (L, modes, parity, stokes, streams / 2).
+def term_coefficients(greek: Array, stokes: int, modes: int) -> Array:
+    """S for each term, from `greek` (L, streams, 1 or 4), as (L, parity, stokes x streams / 2, 1 or 2, modes).
 
-    `greek` is (L, streams, 1 or 4).
+    The last axis but one holds the diagonal of S and, with polarisation, the beta1 that couples I and Q.
     """
-    orders = _orders(greek.shape[1], stokes, modes)
-    padded = jnp.pad(greek, ((0, 0), (0, 1), (0, 0)))
-    component = np.arange(stokes)[:, None]
-    diagonal = padded[:, orders, component]
-    return diagonal, None if stokes == 1 else padded[:, np.where(component < 2, orders, greek.shape[1]), 3]
+    layers, streams, _ = greek.shape
+    by_component = jnp.moveaxis(greek, 2, 1)
+    parts = [by_component[:, :stokes]]
+    if stokes > 1:
+        parts.append(by_component[:, 3:] * (np.arange(stokes) < 2).astype(greek.dtype)[:, None])
+    pairs = jnp.stack(parts, axis=-1).reshape(layers, 1, stokes, streams // 2, 2, len(parts), 1)
+    odd = np.moveaxis(_orders(streams, stokes, modes) % 2 == 1, 0, -1)[..., None, :]
+    return jnp.where(odd, pairs[:, :, :, :, 1], pairs[:, :, :, :, 0]).reshape(layers, 2, -1, len(parts), modes)

@@ -1,16 +1,18 @@
 """The discrete-ordinate equations of each Fourier mode, set up and solved."""
 
-import jax
+from collections.abc import Callable
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..linalg import batch_last, product
-from .adding import Field, add_layers
-from .bordered import Bordered, Operator
+from ..linalg import lane_product, stored
+from .adding import Column, Field, add_layers
+from .bordered import Bordered, scaled_rows
 from .delta_m import Medium
 from .doubling import starting_fraction
 from .harmonics import direction_functions, quadrature, stream_functions, term_coefficients
+from .lanes import Tree
 from .layers import resized
 from .surface import Surface
 
@@ -26,10 +28,12 @@ def diffuse_field(
     stokes: int,
     modes: int,
     doubling: bool,
-) -> Field:
-    """Light as (modes, [L,] views + streams, stokes), with U reversed where it goes down.
+    observe: Callable[[Field], Tree],
+) -> Tree:
+    """What `observe` takes from the light, as ([L,] (views + streams) x stokes + sun, modes).
 
-    The views lack the light that was scattered or reflected just once, which has a closed form.
+    U is reversed where the light goes down. The views lack the light that was scattered or reflected just once, which
+    has a closed form.
     """
     dtype, streams = medium.depth.dtype, medium.scattering.shape[1]
     cosines, weights = (x.astype(dtype) for x in quadrature(streams))
@@ -38,46 +42,45 @@ def diffuse_field(
     views = len(view_rad) * stokes
     column_weights = np.append(np.repeat(weights, stokes), _SUN_WEIGHT).astype(dtype)
     shape = len(secants) + 1, len(column_weights)
-    multiple = np.ones(shape, dtype)
-    multiple[:views, -1] = 0
-    identity, sun = np.eye(*shape, -views, dtype), np.arange(shape[1]) == shape[1] - 1
-    stream_secants = np.append(np.repeat(1 / cosines, stokes), 0).astype(dtype)
 
     fixed = stream_functions(streams, stokes, modes).astype(dtype)
     moving = direction_functions(jnp.append(view_rad, sun_rad), streams, stokes, modes)
     into = jnp.concatenate([moving[:, :views], fixed], axis=1) if views else jnp.asarray(fixed)
-    into = jnp.moveaxis(into, 1, 2).reshape(modes, 2, len(secants), -1) * secants[:, None]
-    into = resized(into, shape[0], axis=2)
-    out_of = jnp.moveaxis(jnp.concatenate([fixed, moving[:, views : views + 1]], axis=1), 1, -1) * column_weights
+    into = into.reshape(modes, len(secants), 2, -1).transpose(2, 1, 3, 0) * secants[:, None, None]
+    out_of = jnp.concatenate([fixed, moving[:, views : views + 1]], axis=1).transpose(2, 3, 4, 1, 0)
+    partners = [jnp.concatenate([out_of[:, 1:2], out_of[:, :1], out_of[:, 2:]], axis=1)] * (stokes > 1)
+    out_of = jnp.stack([out_of, *partners], axis=-2) * column_weights[:, None, None]
+    geometry = resized(into, shape[0], axis=1), out_of.reshape(2, -1, *out_of.shape[-3:])
 
     ground = surface.fourier_modes(mu_out, jnp.append(cosines, mu0), modes)[..., :stokes, :stokes].astype(dtype)
-    ground = ground.transpose(0, 1, 3, 2, 4).reshape(modes, len(secants), -1)[..., : shape[1]]
+    ground = ground.transpose(1, 3, 2, 4, 0).reshape(len(secants), -1, modes)[:, : shape[1]]
     incident = jnp.append(np.outer(cosines, np.array([1, 1, -1][:stokes], dtype)), mu0)
-    ground = resized(2 * ground * incident * column_weights, shape[0], axis=1) * multiple
+    ground = resized(ground * (2 * incident * column_weights)[:, None], shape[0], axis=0) * _multiple(*shape, dtype)
 
-    paths = jnp.concatenate([medium.depth[:, None] * secants[:views], jnp.diff(medium.slant)[:, None]], axis=1)
-    fraction, doublings = jnp.ones_like(medium.depth), None
+    paths = jnp.concatenate([medium.depth[:, None] * secants, jnp.diff(medium.slant)[:, None]], axis=1)
+    half, doublings = jnp.full_like(medium.depth, 0.5), None
     if doubling:
-        fraction, doublings = starting_fraction(medium.depth, jnp.abs(paths).max(axis=1), streams)
-    half = fraction / 2
-    diagonal, coupling = term_coefficients(medium.scattering * half[:, None, None], stokes, modes)
+        longest = jnp.abs(jnp.concatenate([paths[:, :views], paths[:, -1:]], axis=1)).max(axis=1)
+        fraction, doublings = starting_fraction(medium.depth, longest, streams)
+        half, doublings = fraction / 2, jnp.broadcast_to(doublings[:, None], (len(half), modes))
+    coefficients = term_coefficients(medium.scattering * half[:, None, None], stokes, modes)
+    paths = jnp.broadcast_to((paths * half[:, None])[..., None], (*paths.shape, modes))
+    return add_layers(_operators, Column(geometry, (coefficients, paths), doublings, ground), observe)
 
-    def one_mode(into: Array, out_of: Array, ground: Array, diagonal: Array, coupling: Array | None) -> Field:
-        def operators(diagonal: Array, coupling: Array | None, depth: Array, paths: Array) -> list[Operator]:
-            extinction = batch_last(identity * (depth * stream_secants + paths[-1] * sun))
-            even_and_odd = []
-            for parity in 0, 1:
-                source = diagonal[parity, ..., None] * out_of[parity]
-                if coupling is not None:
-                    source += coupling[parity, ..., None] * out_of[parity, np.array([1, 0, 2][:stokes])]
-                scattered = product(into[parity], source.reshape(-1, shape[1]))
-                even_and_odd.append(
-                    Bordered(extinction - batch_last(scattered * multiple), paths[:-1]).in_fastest_form()
-                )
-            return even_and_odd
 
-        per_layer = diagonal, coupling, medium.depth * half, paths * half[:, None]
-        return add_layers(operators, per_layer, doublings, Bordered(ground, jnp.zeros(views, dtype)).in_fastest_form())
+def _operators(geometry: tuple[Array, Array], layer: tuple[Array, Array]) -> tuple[Bordered, Bordered]:
+    """A and B: extinction along each direction's path, less the even or the odd part of the scattering."""
+    (into, out_of), (coefficients, paths) = geometry, layer
+    scattered = lane_product(into, stored(lane_product(out_of, coefficients[..., None, :])[..., 0, :]))
+    _, rows, columns, _ = scattered.shape
+    identity = np.eye(rows, columns, columns - rows, paths.dtype)[..., None]
+    extinction = scaled_rows(paths, jnp.broadcast_to(identity, scattered.shape[1:]))
+    even, odd = stored(extinction - scattered * _multiple(rows, columns, paths.dtype))
+    return Bordered(even, paths[: rows - columns]), Bordered(odd, paths[: rows - columns])
 
-    fields = jax.vmap(one_mode, in_axes=(0, 0, 0, 1, 1))(into, out_of, ground, diagonal, coupling)
-    return jax.tree.map(lambda x: x.reshape(*x.shape[:-1], -1, stokes), fields)
+
+def _multiple(rows: int, columns: int, dtype: np.dtype) -> np.ndarray:
+    """A mask that leaves out the step from the beam straight into a view."""
+    mask = np.ones((rows, columns, 1), dtype)
+    mask[: rows - columns, -1] = 0
+    return mask
