@@ -7,6 +7,7 @@ jaxret is instant and changes no JAX setting.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from jaxret import _shipped  # noqa: F401  (notes the state of the package's files before any other is read)
 from jaxret.errors import InputError, InputWarning
 from jaxret.settings import COMMANDS as _COMMANDS
 from jaxret.settings.execution import Execution

@@ -8,16 +8,18 @@ import os
 import subprocess
 import uuid
 import warnings
+from importlib.metadata import version
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 
 # Before JAX and NumPy load; the processes that tests start inherit these.
-os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(ROOT / ".jax_cache"))
-os.environ["JAXRET_CACHE_DIR"] = os.environ["JAX_COMPILATION_CACHE_DIR"]
+os.environ.setdefault("JAXRET_CACHE_DIR", str(ROOT / ".jax_cache"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Most tests compute little, and XLA compiles them in under half the time unoptimised. See `optimised_if_marked`.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false")
+# A flag that XLA does not know ends the process, and only JAX 0.10 is known to have the second.
+OLD_EMITTERS = " --xla_cpu_use_fusion_emitters=false" if version("jaxlib").startswith("0.10.") else ""
+os.environ.setdefault("XLA_FLAGS", f"--xla_backend_optimization_level=0{OLD_EMITTERS}")
 gc.set_threshold(100_000)  # tracing makes many objects and little garbage
 
 import hypothesis  # noqa: E402
@@ -35,6 +37,18 @@ hypothesis.settings.register_profile(
     suppress_health_check=[hypothesis.HealthCheck.too_slow, hypothesis.HealthCheck.function_scoped_fixture],
 )
 hypothesis.settings.load_profile("jaxret")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def programs_are_kept_but_always_traced():
+    """Tests replace parts of jaxret, which a program's alias would not show. Gives the function that is set aside."""
+    from jaxret.batch import cache, keep_compilations
+
+    keep_compilations()
+    alias = cache._alias
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(cache, "_alias", lambda *_: None)
+        yield alias
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -65,12 +79,12 @@ def every_kernel_lowers_for_cuda():
 @pytest.fixture(scope="module", autouse=True)
 def optimised_if_marked(request):
     """In a module marked `optimised`, the runner's programs are compiled as they are for users."""
-    from jaxret.batch.program import _CPU_OPTIONS
+    from jaxret.batch.xla import CPU_OPTIONS
 
     with pytest.MonkeyPatch.context() as patch:
         if request.node.get_closest_marker("optimised"):
-            patch.setitem(_CPU_OPTIONS, "xla_backend_optimization_level", 3)
-            patch.setitem(_CPU_OPTIONS, "xla_cpu_use_fusion_emitters", True)
+            for name, default in ("xla_backend_optimization_level", 3), ("xla_cpu_use_fusion_emitters", True):
+                patch.setitem(CPU_OPTIONS, name, CPU_OPTIONS.get(name, default))
         yield
 
 

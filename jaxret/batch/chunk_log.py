@@ -1,19 +1,19 @@
 """Finished chunks, appended to one file as a run goes. A kill can tear only the last record, which is then dropped."""
 
-import hashlib
+import os
 import pickle
 import struct
+import uuid
+import warnings
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import jax
-import numpy as np
-
-from jaxret import __version__
-from jaxret.batch import cache
-from jaxret.errors import InputError
+from jaxret import _shipped
+from jaxret.batch import cache, store
+from jaxret.batch.fingerprint import fingerprint
+from jaxret.errors import InputError, InputWarning
 from jaxret.settings.execution import Execution
 
 PATTERN = "jaxret-*.chunks"
@@ -26,19 +26,19 @@ class ChunkLog:
     The file is named for all that went into the call, so results saved for anything else are never read.
     """
 
-    def __init__(self, execution: Execution, function: Any, arguments: Any) -> None:
+    def __init__(self, execution: Execution, call: Any, traced_code: str = "") -> None:
         self._resume = execution.resume
         self._path: Path | None = None
         if execution.checkpoint:
-            execution.checkpoint.mkdir(parents=True, exist_ok=True)
-            name = _digest((__version__, execution.precision, function), arguments)
+            execution.checkpoint.mkdir(mode=0o700, parents=True, exist_ok=True)
+            name = _name(execution, call, traced_code)
             self._path = execution.checkpoint / PATTERN.replace("*", name)
 
     def recover(self) -> Iterator[tuple[int, Any]]:
         """If resuming, yield the position and results of each whole record. Cut off whatever follows them."""
         if self._path is None or not self._path.exists():
             return
-        if not cache.is_own(self._path):
+        if not store.is_own(self._path.stat()):
             raise InputError(f"{self._path}: was saved by another user")
         size, sound = self._path.stat().st_size, 0
         with self._path.open("rb+") as file:
@@ -55,22 +55,19 @@ class ChunkLog:
             return
         record = pickle.dumps((position, results))
         try:
-            with self._path.open("ab") as file:
+            with open(self._path, "ab", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
                 file.write(_HEADER.pack(len(record), zlib.crc32(record)) + record)
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(self._path)) from None
 
 
-def _digest(description: Any, arguments: Any) -> str:
-    leaves, structure = jax.tree.flatten(arguments)
-    try:
-        digest = hashlib.sha256(cache.identity((description, structure))[0])
-        for leaf in leaves:
-            if isinstance(leaf, np.ndarray | jax.Array) and leaf.dtype != object:
-                digest.update(repr((leaf.shape, leaf.dtype)).encode())
-                digest.update(np.ascontiguousarray(leaf).reshape(-1).view(np.uint8).data)
-            else:
-                digest.update(cache.identity(leaf)[0])
-    except cache.UNPICKLABLE as error:
-        raise InputError(f"a checkpoint needs a function, solver and optimiser that pickle ({error})") from None
-    return digest.hexdigest()[:32]
+def _name(execution: Execution, call: Any, traced_code: str) -> str:
+    """The traced code differs between devices, so it counts only where the user's own code takes part."""
+    content, files = fingerprint(call), _shipped.code_digest()
+    if content.unseen or files is None:
+        cause = f"the function uses a {content.unseen[0]}" if content.unseen else "jaxret changed after it was imported"
+        message = f"{execution.checkpoint}: this work cannot be recognised again, and so not resumed, because {cause}"
+        warnings.warn(message, InputWarning, stacklevel=4)
+        return uuid.uuid4().hex
+    parts = content.digest, files, cache.releases()[1:], execution.precision, "" if content.is_own else traced_code
+    return fingerprint(parts).digest[:32]

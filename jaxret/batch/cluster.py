@@ -10,8 +10,8 @@ from concurrent.futures import CancelledError, Future
 from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
-from jaxret import __version__
-from jaxret.batch import cache
+from jaxret import __version__, _shipped
+from jaxret.batch import store
 from jaxret.batch.workers import Job, LoadJob, local_devices, timed
 from jaxret.errors import InputError
 from jaxret.settings.execution import Execution
@@ -19,7 +19,7 @@ from jaxret.settings.execution import Execution
 _CONNECT_S = 15
 _JOBS_A_WORKER = 4
 
-Parcel = tuple[str, str, bytes]  # a job's name, the sender's version of jaxret, and the job
+Parcel = tuple[str, tuple[str, str | None], bytes]  # a job's name, the sender's jaxret, and the job
 
 _on_this_worker: dict[str, Job] = {}
 _worker_lock = threading.Lock()
@@ -58,10 +58,10 @@ class ClusterWorkers:
         import cloudpickle  # comes with distributed; it can carry a solver defined in the user's script
 
         self._client = client
-        name, content = f"jaxret-tables-{uuid.uuid4().hex}", cloudpickle.dumps((load, device, cache.is_kept()))
+        name, content = f"jaxret-tables-{uuid.uuid4().hex}", cloudpickle.dumps((load, device, store.is_kept()))
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # once, on purpose
-            self._parcel = self._client.submit(_parcel, name, __version__, content, key=name)
+            self._parcel = self._client.submit(_parcel, name, _own_jaxret(), content, key=name)
         self._executor = self._client.get_executor(pure=False)
         self.count, self._counted = 1, 0.0
         if not self._count_threads():
@@ -100,24 +100,38 @@ class _Whole:
         self.task = task
 
 
-def _parcel(name: str, version: str, content: bytes) -> Parcel:
-    return name, version, content
+def _own_jaxret() -> tuple[str, str | None]:
+    return __version__, _shipped.code_digest()
+
+
+def _parcel(name: str, sender: tuple[str, str | None], content: bytes) -> Parcel:
+    return name, sender, content
 
 
 def _job(parcel: Parcel) -> Job:
     """This worker's copy of the job, which sets its own precision whatever the worker's default."""
-    name, version, content = parcel
-    if version != __version__:
-        raise InputError(f"a Dask worker has jaxret {__version__}, and the machine that sent the work has {version}")
+    name, sender, content = parcel
     with _worker_lock:
         if name not in _on_this_worker:
+            _check_same_jaxret(sender)
             load, device, keep = pickle.loads(content)
             if keep:
-                cache.keep_compilations()
+                store.keep_compilations()
             if len(_on_this_worker) >= _JOBS_A_WORKER:
                 del _on_this_worker[next(iter(_on_this_worker))]
             _on_this_worker[name] = load(local_devices(device)[0])
         return _on_this_worker[name]
+
+
+def _check_same_jaxret(sender: tuple[str, str | None]) -> None:
+    (version, code), (sent_version, sent_code) = _own_jaxret(), sender
+    if version != sent_version:
+        raise InputError(f"a Dask worker has jaxret {version}, and the machine that sent the work has {sent_version}")
+    if sent_code is not None and code != sent_code:
+        remedy = "install the same jaxret on both, and restart the workers"
+        raise InputError(
+            f"a Dask worker has other code of jaxret {version} than the machine that sent the work; {remedy}"
+        )
 
 
 def _prepare(parcel: Parcel) -> Any:

@@ -2,33 +2,28 @@
 
 import math
 import threading
+import types
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.sharding import SingleDeviceSharding
 
-from jaxret.batch import cache
+from jaxret.batch import cache, xla
+from jaxret.batch.fingerprint import fingerprint
 
 Leaves = list[np.ndarray]
 Shape = tuple[tuple[int, ...], str]
 
 _BLOCK_BYTES = 2**19
 _BLOCK_CHUNKS = 64
+_PROGRAMS_IN_MEMORY = 64
 
-# Each core gets chunks of its own, so XLA should not spread one chunk's small operations over several.
-_CPU_OPTIONS = {
-    "xla_cpu_multi_thread_eigen": False,
-    "xla_cpu_enable_concurrency_optimized_scheduler": False,
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-}
-_QUICK_CPU_OPTIONS = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
-
+_slots_lock = threading.Lock()
 _device_copies: dict[tuple[int, str, jax.Device], jax.Array] = {}
 
 
@@ -52,16 +47,17 @@ class Program:
 
     def trace(self, device: jax.Device | None = None) -> Any:
         """The traced program, ready to lower for any platform."""
-        sharding = SingleDeviceSharding(device) if device else None
+        sharding = jax.sharding.make_single_device_sharding(device) if device else None
         shared = [jax.ShapeDtypeStruct(shape, dtype, sharding=sharding) for shape, dtype in self.shared]
         block = [
             jax.ShapeDtypeStruct((self.capacity, self.chunk, *shape), dtype, sharding=sharding)
             for shape, dtype in self.observation
         ]
         # The partial is a new function, so JAX hands back no earlier executable, whose origin the cache cannot tell.
+        # With unused arguments dropped, functions of two different columns would have the same lowered text.
         # GPUs would otherwise multiply single-precision matrices with 10-bit mantissas.
         with jax.enable_x64(self.double), jax.default_matmul_precision("highest"):
-            return jax.jit(partial(self._run_block)).trace(
+            return jax.jit(partial(self._run_block), keep_unused=True).trace(
                 shared, block, jax.ShapeDtypeStruct((), np.int32, sharding=sharding)
             )
 
@@ -80,11 +76,22 @@ class Program:
         empty = jax.tree.map(lambda shape: jnp.zeros((self.capacity, *shape.shape), shape.dtype), shapes)
         return jax.lax.fori_loop(np.int32(0), count, step, empty)
 
-    def compile(self, device: jax.Device) -> Any:
-        on_cpu = _CPU_OPTIONS | (_QUICK_CPU_OPTIONS if self.quick_compile else {})
-        options = on_cpu if device.platform == "cpu" else {}
-        with jax.enable_x64(self.double):
-            return cache.compiled(self, device, options, lambda: self.trace(device).lower())
+    def compile(self, device: jax.Device) -> cache.Compiled:
+        """The executable from memory, from disk or from the compiler."""
+        content = fingerprint(self)
+        with _slots_lock:
+            slot = _slot(self, content.digest, device)
+        with slot.lock, jax.enable_x64(self.double):  # threads that want the same program wait for one compilation
+            if slot.compiled is None:
+                options = xla.options_for(device, self.quick_compile)
+                slot.compiled = cache.compiled(content, device, options, lambda: self.trace(device))
+            return slot.compiled
+
+
+@lru_cache(_PROGRAMS_IN_MEMORY)
+def _slot(program: Program, digest: str, device: jax.Device) -> types.SimpleNamespace:
+    """The digest tells a function from the same one after a change to a table that it refers to."""
+    return types.SimpleNamespace(lock=threading.Lock(), compiled=None)
 
 
 @dataclass
@@ -97,18 +104,22 @@ class Loaded:
     _ready: Any = None
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
-    def prepare(self) -> Any:
-        """Compile, and return the shapes of one observation's results."""
+    def prepare(self) -> tuple[Any, str | None]:
+        """Compile, and return the shapes of one observation's results and the digest of the compiled code."""
         with self._lock, jax.enable_x64(self.program.double):
             if self._ready is None:
                 pairs = zip(self.shared, self.program.shared, strict=True)
                 tables = [_on_device(leaf, dtype, self.device) for leaf, (_, dtype) in pairs]
-                self._ready = self.program.compile(self.device), tables
-        return jax.tree.map(lambda info: jax.ShapeDtypeStruct(info.shape[2:], info.dtype), self._ready[0].out_info)
+                compiled = self.program.compile(self.device)
+                shapes = jax.tree.map(
+                    lambda x: jax.ShapeDtypeStruct(x.shape[2:], x.dtype), compiled.executable.out_info
+                )
+                self._ready = compiled.executable, tables, (shapes, compiled.code)
+        return self._ready[2]
 
     def __call__(self, rows: Leaves) -> Any:
         """The results for these observations, as a pytree of NumPy arrays."""
-        executable, shared = self._ready
+        executable, shared, _ = self._ready
         length, chunk, capacity = len(rows[0]), self.program.chunk, self.program.capacity
         padded = np.minimum(np.arange(capacity * chunk), length - 1)  # a real row again: zeros might not converge
         block = [

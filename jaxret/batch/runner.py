@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from functools import partial
 from typing import Any
+from uuid import uuid4
 
 import jax
 import numpy as np
@@ -12,7 +13,8 @@ import numpy as np
 from jaxret.batch.chunk_log import ChunkLog
 from jaxret.batch.program import Leaves, Loaded, Program, widened, working_dtype
 from jaxret.batch.progress import progress_bar
-from jaxret.batch.workers import Workers, local_devices, start_workers
+from jaxret.batch.start import start_workers
+from jaxret.batch.workers import Workers, local_devices
 from jaxret.errors import InputError
 from jaxret.settings.execution import Execution
 
@@ -29,12 +31,20 @@ def map_observations(
     chunk: int = 32,
     execution: Execution | None = None,
 ) -> Any:
-    """Return `function(shared, observation)` for every observation, as a pytree of NumPy arrays.
+    """Apply a function of one observation to every observation of a record.
 
-    `function` is pure and hashable, and picklable for Dask or resuming: a module-level function or a frozen
-    dataclass. `shared` is a pytree of arrays that all observations use, such as tables. `observations` is a pytree of
-    arrays whose first axis is the observation; it may be empty. `chunk` observations go through `jax.vmap` together:
-    as many as fit a processor's cache, or 1 for something large. Floats come back as float64 in either precision.
+    Args:
+        function: Takes `shared` and one observation, and returns a pytree of arrays. It must be pure and hashable,
+            like a plain function or a frozen dataclass.
+        shared: A pytree of arrays that all observations use, such as tables.
+        observations: A pytree of arrays whose first axis is the observation. That axis may be empty.
+        chunk: How many observations go through `jax.vmap` together: as many as fit a processor's cache, or 1 for
+            something large.
+        execution: Where and how to compute. The default is this machine, in double precision.
+
+    Returns:
+        The function's pytree as NumPy arrays, with the observation as their first axis. Floats are float64 in either
+        precision.
     """
     execution = execution or Execution()
     shared_leaves = [np.asarray(leaf) for leaf in jax.tree.leaves(shared)]
@@ -52,10 +62,11 @@ def map_observations(
     )
     load = partial(Loaded, program, shared_leaves)
     with start_workers(load, execution) as workers, progress_bar(length, execution.progress) as advance:
-        shapes, structure = jax.tree.flatten(workers.prepare())
+        outputs, code = workers.prepare()
+        shapes, structure = jax.tree.flatten(outputs)
         results = [np.empty((length, *shape.shape), shape.dtype) for shape in shapes]
         done = np.zeros(length, bool)
-        log = ChunkLog(execution, (function, program.structure, repr(shapes)), (shared_leaves, rows))
+        log = ChunkLog(execution, (function, program.structure, repr(shapes), shared_leaves, rows), code or uuid4().hex)
 
         def keep(start: int, leaves: Leaves) -> None:
             span = slice(start, start + len(leaves[0]))

@@ -5,33 +5,17 @@ import json
 import os
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import filelock
-
+from jaxret import _shipped
 from jaxret.batch import chunk_log
+from jaxret.batch.lock import exclusive
 from jaxret.errors import InputError, InputWarning
 from jaxret.settings.execution import Execution
 
 _HASH_UP_TO_BYTES = 2**30  # larger inputs are told apart by size and date
-
-
-@contextmanager
-def exclusive(path: Path) -> Iterator[None]:
-    """Claim an output or a folder for this run. The system frees the claim if the process is killed."""
-    target = path.resolve()
-    lock_path = target.with_name(f".{target.name}.lock")
-    with ExitStack() as stack:
-        try:
-            stack.enter_context(filelock.FileLock(lock_path, blocking=False))
-        except filelock.Timeout:
-            raise InputError(f"{path}: another jaxret run is writing it") from None
-        except OSError as error:
-            raise InputError(f"{path}: cannot be written ({error.strerror})") from None
-        stack.callback(_remove, lock_path)
-        yield
 
 
 @contextmanager
@@ -43,7 +27,7 @@ def saved_run(execution: Execution, choices: dict[str, Any], files: list[Path]) 
         yield
         return
     with exclusive(folder):
-        description = {"settings": choices, "files": _fingerprints(files)}
+        description = {"settings": choices, "code": _shipped.code_digest(), "files": _fingerprints(files)}
         text = json.dumps(description)
         record = folder / f"jaxret-run-{hashlib.sha256(text.encode()).hexdigest()[:16]}.json"
         is_new = not record.exists()
@@ -55,7 +39,7 @@ def saved_run(execution: Execution, choices: dict[str, Any], files: list[Path]) 
             raise InputError(f"{folder}: is not a folder")
         saved_before = _saved_bytes(folder)
         try:
-            folder.mkdir(exist_ok=True)
+            folder.mkdir(mode=0o700, exist_ok=True)
             record.write_text(text)
             yield
         except BaseException:
@@ -93,6 +77,8 @@ def _differences(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
         for name, value in now["settings"].items()
         if before["settings"].get(name) != value
     ]
+    if before.get("code") != now["code"]:
+        found.append("jaxret's code or tables have changed")
     old, new = ({tuple(file) for file in run["files"]} for run in (before, now))
     gone, added = {name for name, _ in old - new}, {name for name, _ in new - old}
     found += [f"{name} has changed" for name in sorted(gone & added)]

@@ -12,22 +12,29 @@ import numpy as np
 from jaxret.batch.chunk_log import ChunkLog
 from jaxret.batch.program import widened
 from jaxret.batch.progress import progress_bar
-from jaxret.batch.workers import start_workers
+from jaxret.batch.start import start_workers
 from jaxret.settings.execution import Execution
 
 
 def map_tasks(
     function: Callable[[Any, Any], Any], shared: Any, tasks: Sequence[Any], *, execution: Execution | None = None
 ) -> list[Any]:
-    """Return `function(shared, task)` for every task, with NumPy arrays in place of JAX's.
+    """Apply a plain Python function to every task, on several threads or on a cluster.
 
-    Unlike in `map_observations`, `function` is plain Python that calls its own jitted code. It runs on several
-    threads at once, with the precision and default device that `execution` asks for.
+    Args:
+        function: Takes `shared` and one task, and may call its own jitted code. It runs with the precision and the
+            default device that `execution` asks for.
+        shared: Anything that all tasks use.
+        tasks: The tasks, which may differ in size and kind.
+        execution: Where and how to compute. The default is this machine, in double precision.
+
+    Returns:
+        The result of each task, in order, with NumPy arrays in place of JAX's.
     """
     execution = execution or Execution()
     load = partial(_PlainJob, function, shared, execution.precision == "double")
     with start_workers(load, execution) as workers, progress_bar(len(tasks), execution.progress) as advance:
-        log = ChunkLog(execution, function, (shared, list(tasks)))
+        log = ChunkLog(execution, (function, shared, list(tasks)))
         results = dict(log.recover())
         advance(len(results))
         waiting = [index for index in reversed(range(len(tasks))) if index not in results]

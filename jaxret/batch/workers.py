@@ -5,7 +5,6 @@ import queue
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, closing
 from typing import Any, Protocol
 
 import jax
@@ -37,15 +36,11 @@ class Workers(Protocol):
         """Start a task. The future holds its result and the seconds that it took."""
 
 
-def start_workers(load: LoadJob, execution: Execution) -> AbstractContextManager[Workers]:
-    if execution.scheduler is None:
-        return closing(LocalWorkers(load, execution))
-    from jaxret.batch.cluster import cluster_workers
-
-    return cluster_workers(load, execution)
-
-
 def local_devices(kind: str | None) -> list[jax.Device]:
+    if kind == "cpu":
+        # Asking for any device starts all of JAX's backends, and the GPU's would reserve most of the card. Hiding
+        # the card, as the commands do, would hide it from the rest of the user's script too.
+        os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     try:
         return jax.local_devices(backend=kind)
     except RuntimeError:

@@ -9,10 +9,17 @@ from jaxret.settings.base import BaseSettings, option
 
 @dataclass(frozen=True, kw_only=True)
 class Execution(BaseSettings):
-    """The `execution` argument of every retrieval.
+    """Where and how to compute: the `execution` argument of every retrieval.
 
-    `scheduler` is an address or a `distributed.Client`. Finished chunks are saved only if `checkpoint` names a folder
-    for them; the commands use one beside their output.
+    Args:
+        device: "cpu" or "gpu". The default is a GPU if JAX has one.
+        precision: "double" or "single".
+        cores: How many processor cores to use. The default is all that the process may use.
+        scheduler: The address of a Dask scheduler, or a `distributed.Client`.
+        progress: Whether to show a progress bar on a terminal.
+        quick_compile: Whether to compile faster, into much slower code.
+        resume: Whether to take up the chunks that an interrupted run saved in `checkpoint`.
+        checkpoint: The folder for finished chunks. Without it none are saved; the commands use one beside their output.
     """
 
     device: str | None = option(None, "where to compute (default: a GPU if JAX has one)", choices=("cpu", "gpu"))
@@ -23,3 +30,8 @@ class Execution(BaseSettings):
     quick_compile: bool = option(False, "compile in half the time, into code 15 times slower: for a few observations")
     resume: bool = option(False, "continue an interrupted run with the same inputs, settings and output")
     checkpoint: Path | None = option(None, "folder for finished chunks (default: OUTPUT.partial)", metavar="FOLDER")
+
+    @property
+    def may_use_local_gpu(self) -> bool:
+        """False if the run is on the CPU, or if this process only hands the work to a cluster."""
+        return self.device != "cpu" and self.scheduler is None

@@ -62,6 +62,12 @@ def test_an_error_on_a_worker_arrives_as_itself(client):
         map_tasks(refuse, None, [3], execution=Execution(scheduler=client))
 
 
+def test_a_worker_with_other_code_of_the_same_version_is_refused(client, monkeypatch):
+    monkeypatch.setattr("jaxret._shipped.code_digest", lambda: "of other code")
+    with pytest.raises(InputError, match="worker has other code"):
+        map_tasks(lambda *_: 0, None, [3], execution=Execution(scheduler=client))
+
+
 def test_a_worker_killed_in_mid_run_loses_nothing(client, function, monkeypatch):
     holder, submitted, submit = [], [], cluster.ClusterWorkers.submit
 

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxret.batch import Execution, map_observations, map_tasks, program, runner
+from jaxret.batch import Execution, map_observations, map_tasks, program, runner, xla
 from jaxret.errors import InputError
 
 
@@ -47,27 +47,37 @@ def test_every_row_comes_back_in_order(length):
     np.testing.assert_allclose(got.value, expected(rows), rtol=1e-14, atol=1e-14)
 
 
-def test_records_of_any_length_share_one_trace():
-    traces = []
+@pytest.fixture
+def traces(monkeypatch):
+    traced, trace = [], program.Program.trace
+    monkeypatch.setattr(program.Program, "trace", lambda self, device: (traced.append(self), trace(self, device))[1])
+    return traced
 
-    def counted(shared, row):
-        traces.append(1)
-        return 2 * row
 
+def test_records_of_any_length_share_one_trace(traces):
     for length in 1, 70, 3000:
-        assert (map_observations(counted, None, np.ones(length), chunk=8) == 2).all()
+        assert (map_observations(Scale(7.0), None, np.ones(length), chunk=8) == 7).all()
     assert len(traces) == 1
 
 
-def test_tasks_that_run_one_function_share_its_trace():
-    traces = []
+def test_tasks_that_run_one_function_share_its_trace(traces):
+    got = map_tasks(lambda _, task: map_observations(Scale(8.0), None, np.full(9, task)), None, [1.0, 2.0, 3.0, 4.0])
+    assert [result[0] for result in got] == [8, 16, 24, 32] and len(traces) == 1
 
-    def counted(shared, row):
-        traces.append(1)
-        return 2 * row
 
-    got = map_tasks(lambda _, task: map_observations(counted, None, np.full(9, task)), None, [1.0, 2.0, 3.0, 4.0])
-    assert [result[0] for result in got] == [2, 4, 6, 8] and len(traces) == 1
+def test_a_function_is_traced_again_once_its_table_has_changed():
+    def weighted(shared, row):
+        return jnp.sum(table * row)
+
+    table = np.ones(1000)
+    assert map_observations(weighted, None, np.ones(1)) == 1000
+    table = table * 2
+    assert map_observations(weighted, None, np.ones(1)) == 2000
+
+
+def test_an_option_that_xla_does_not_know_is_left_out(monkeypatch):
+    monkeypatch.setitem(xla.CPU_OPTIONS, "xla_cpu_no_such_option", True)
+    assert map_observations(Scale(9.0), None, np.ones(1), execution=Execution(quick_compile=True)) == 9
 
 
 def test_a_short_record_computes_only_the_chunks_that_it_fills():

@@ -1,0 +1,39 @@
+"""Settings of the compiler. Each only saves time, so one that this release of XLA does not know is left out."""
+
+import functools
+from typing import Any
+
+import jax
+import numpy as np
+
+# Each core gets chunks of its own, so XLA should not spread one chunk's small operations over several.
+CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_cpu_enable_concurrency_optimized_scheduler": False,
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+}
+QUICK_CPU_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+
+
+def options_for(device: jax.Device, quick: bool) -> dict[str, Any]:
+    return CPU_OPTIONS | (QUICK_CPU_OPTIONS if quick else {}) if device.platform == "cpu" else {}
+
+
+def compile(lowered: Any, options: dict[str, Any]) -> Any:
+    try:
+        return lowered.compile(options)
+    except jax.errors.JaxRuntimeError:  # an unknown option is refused before any work is done
+        known = {name: value for name, value in options.items() if is_known(name, value)}
+        if known == options:
+            raise
+        return lowered.compile(known)
+
+
+@functools.cache
+def is_known(name: str, value: Any) -> bool:
+    on_cpu = jax.sharding.make_single_device_sharding(jax.local_devices(backend="cpu")[0])
+    try:
+        jax.jit(lambda x: x).lower(jax.ShapeDtypeStruct((), np.int32, sharding=on_cpu)).compile({name: value})
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
