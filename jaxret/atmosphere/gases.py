@@ -31,3 +31,9 @@ def ozone_depth_per_du(channel: Filter | ArrayLike) -> np.ndarray:
 def no2_depth_per_du(channel: Filter | ArrayLike) -> np.ndarray:
     """Optical depth of 1 DU of NO2 over a filter, or over the nominal filter at each of some wavelengths in nm."""
     return channel_means(channel, *absorption_spectrum("no2"))
+
+
+def depth_per_du(gas: str, wavelength_nm: np.ndarray) -> np.ndarray:
+    """Optical depth of 1 DU of "ozone" or "no2" at many wavelengths, each to the nearest 0.05 nm; NaN if impossible."""
+    rounded = np.where((wavelength_nm >= 280) & (wavelength_nm <= 2800), np.round(wavelength_nm * 20) / 20, np.nan)
+    return channel_means(rounded, *absorption_spectrum(gas))

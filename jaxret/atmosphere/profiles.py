@@ -62,3 +62,23 @@ class Exponential:
 
     def density(self, height_km: Array) -> Array:
         return jnp.exp(-height_km / self.scale_height_km)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Either:
+    """One of two profiles, chosen at run time, so that one compiled program serves every aerosol type."""
+
+    use_first: Array
+    first: Profile
+    second: Profile
+    peaks_at_ground: ClassVar[bool] = False
+
+    def above(self, height_km: Array) -> Array:
+        return jnp.where(self.use_first, self.first.above(height_km), self.second.above(height_km))
+
+    def height_under(self, share: np.ndarray) -> Array:
+        return jnp.where(self.use_first, self.first.height_under(share), self.second.height_under(share))
+
+    def density(self, height_km: Array) -> Array:
+        return jnp.where(self.use_first, self.first.density(height_km), self.second.density(height_km))

@@ -66,7 +66,7 @@ def _retrieve(command: str, arguments: dict[str, Any]) -> None:
     output = Path(arguments.pop("output", f"{Path(os.path.abspath(inputs[0])).stem}-{command}.nc"))
     checkpoint = Path(how.pop("checkpoint", f"{output}.partial"))
     execution = Execution(checkpoint=checkpoint, **how)
-    settings_class(command)(**{name: value for name, value in arguments.items() if name != "aeronet"})
+    settings_class(command).load(**{name: value for name, value in arguments.items() if name != "aeronet"})
 
     from jaxret.batch import keep_compilations
     from jaxret.batch.saved_run import exclusive, has_chunks

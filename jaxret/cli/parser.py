@@ -13,12 +13,13 @@ from jaxret.cli.tools import add_fetch_arguments, add_grid_arguments
 from jaxret.maps.settings import Settings as GridSettings
 from jaxret.settings import COMMANDS
 from jaxret.settings.base import BaseSettings, Site, Spectrum, flag_name, value_type
+from jaxret.settings.command import CommandSettings
 from jaxret.settings.execution import Execution
 
 _METAVARS = {int: "N", float: "X", Path: "FILE", Site: "LAT,LON,ELEVATION_M", Spectrum: "X", tuple[float, ...]: "X,X"}
 
 
-def settings_class(command: str) -> type[BaseSettings]:
+def settings_class(command: str) -> type[CommandSettings]:
     return importlib.import_module(f"jaxret.settings.{command}").Settings
 
 
@@ -88,6 +89,8 @@ def _add_options(group: Any, settings: type[BaseSettings]) -> None:
         choices = option.choices and f"{{{','.join(map(str, option.choices))}}}"
         metavar = option.metavar or choices or _METAVARS.get(kind, "TEXT")
         group.add_argument(flag_name(field.name), metavar=metavar, help=text.replace("%", "%%"))
+    for name, fields in getattr(settings, "uniform_names", {}).items():
+        group.add_argument(flag_name(name), metavar="X", help=f"the same as {' and '.join(map(flag_name, fields))}")
 
 
 def _with_negative_values_joined(argv: list[str]) -> list[str]:

@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from jaxret.figures.style import new_figure, say_empty, wavelength_colours
-from jaxret.retrievals.optics.summaries import LABELS, good_rows
+from jaxret.retrievals.optics.result import LABELS, good_rows
 
 _MOST_LINES = 8
 _NOTHING = "no good rows"

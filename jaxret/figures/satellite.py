@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from jaxret.figures.style import new_figure, say_empty, wavelength_colours
-from jaxret.retrievals.absorption.comparison import agreement
+from jaxret.report.comparison import agreement
 from jaxret.retrievals.satellite.summaries import aeronet_pairs, season_label
 
 _MOST_PANELS = 6

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jaxret import geometry
 from jaxret.errors import InputError
 
 PER_PIXEL, PER_BAND, PER_VIEW = ("obs",), ("obs", "wavelength"), ("obs", "wavelength", "view")
@@ -73,9 +74,7 @@ def join_pixels(parts: Sequence[xr.Dataset]) -> xr.Dataset:
 
 def scattering_cosine(pixels: xr.Dataset) -> xr.DataArray:
     """The cosine of the angle between the sun's beam and the light that reaches the instrument."""
-    sun, view, azimuth = (np.radians(pixels[name]) for name in ("sza_deg", "vza_deg", "raa_deg"))
-    vertical = np.cos(sun) * np.cos(view)
-    return np.sin(sun) * np.sin(view) * np.cos(azimuth) + xr.where(pixels.looks_up, vertical, -vertical)
+    return geometry.scattering_cosine(pixels.sza_deg, pixels.vza_deg, pixels.raa_deg, pixels.looks_up)
 
 
 def perpendicular_polarisation(pixels: xr.Dataset) -> xr.DataArray:

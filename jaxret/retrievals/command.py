@@ -1,6 +1,5 @@
 """What surrounds a retrieval called as `jaxret.NAME`: its precision, and the record that allows resuming."""
 
-import dataclasses
 import functools
 import importlib
 import inspect
@@ -43,11 +42,8 @@ def running(name: str, inputs: Any, **keywords: Any) -> Iterator[xr.Dataset]:
         raise InputError(f"execution must be a jaxret.Execution, not {execution!r}")
     settings_class = importlib.import_module(f"jaxret.settings.{name}").Settings
     given = {key: value for key, value in keywords.items() if key not in inspect.signature(retrieve).parameters}
-    known = [field.name for field in dataclasses.fields(settings_class)]
-    if unknown := sorted(given.keys() - known):
-        raise InputError(f"{name} has no setting {', '.join(unknown)}; it has {', '.join(known)}")
     choices = {"command": name, "jaxret version": __version__, "precision": execution.precision}
-    with saved_run(execution, choices | settings_class(**given).as_dict(), named_files(inputs, keywords)):
+    with saved_run(execution, choices | settings_class.load(**given).as_dict(), named_files(inputs, keywords)):
         with jax.enable_x64(True):
             result = retrieve(inputs, **keywords)
         yield result.assign_attrs(precision=execution.precision)

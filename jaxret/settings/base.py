@@ -1,7 +1,7 @@
 """How a command declares its settings, once, for both Python and the command line.
 
     @dataclass(frozen=True, kw_only=True)
-    class Settings(BaseSettings):
+    class Settings(CommandSettings):
         '''One line on what the command does, shown by --help.'''
 
         inputs_help = "shadowband records or a matchup table"
@@ -15,8 +15,6 @@ or without `| None`. For any other type, give `parse`.
 """
 
 import dataclasses
-import math
-import os
 import types
 import typing
 from collections.abc import Callable
@@ -25,11 +23,10 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from jaxret.errors import InputError
-from jaxret.settings.values import Site, Spectrum, require_between, to_number, to_numbers
+from jaxret.settings.shared import SHAPES, SHARED
+from jaxret.settings.values import Site, Spectrum, require_between, to_int, to_number, to_numbers, to_str
 
 __all__ = ["SHAPES", "BaseSettings", "Site", "Spectrum", "common", "option"]
-
-SHAPES = ("sphere", "dubovik", "omi", "ratio-1.6")
 
 
 @dataclass(frozen=True)
@@ -62,7 +59,7 @@ def option(
 
 def common(name: str, **changes: Any) -> Any:
     """An option that several commands share. `changes` replaces arguments of `option`, such as `default`."""
-    return option(**(_COMMON[name] | changes))
+    return option(**(SHARED[name] | changes))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,74 +123,13 @@ def _to_bool(value: Any) -> bool:
     return bool(value)
 
 
-def _to_int(value: Any) -> int:
-    if not (number := to_number(value)).is_integer():
-        raise ValueError(f"{value!r} is not a whole number")
-    return int(number)
-
-
-def _to_str(value: Any) -> str:
-    if not isinstance(value, str | os.PathLike):
-        raise ValueError(f"give text, not {value!r}")
-    return os.fspath(value)
-
-
-def _to_shape(value: Any) -> str:
-    if (shape := _to_str(value)) not in SHAPES and not Path(shape).is_file():
-        raise ValueError(f"{shape!r} is neither one of {', '.join(SHAPES)} nor a kernel table file")
-    return shape
-
-
-def _to_streams(value: Any) -> int:
-    if (streams := _to_int(value)) % 2:
-        raise ValueError(f"must be even, not {streams}")
-    return streams
-
-
 _PARSERS: dict[Any, Callable[[Any], Any]] = {
     bool: _to_bool,
-    int: _to_int,
+    int: to_int,
     float: to_number,
-    str: _to_str,
-    Path: lambda value: Path(_to_str(value)),
+    str: to_str,
+    Path: lambda value: Path(to_str(value)),
     tuple[float, ...]: to_numbers,
     Site: Site.parse,
     Spectrum: Spectrum.parse,
-}
-
-_COMMON: dict[str, dict[str, Any]] = {
-    "shape": dict(
-        default=None,
-        help=f"particle shape: {', '.join(SHAPES)}, or your own kernel table (default: follow the input)",
-        parse=_to_shape,
-        metavar="NAME",
-    ),
-    "absorption": dict(
-        default="aeronet",
-        help="spheroids absorb as in AERONET's kernels, so that k compares with AERONET's, or exactly",
-        choices=("aeronet", "exact"),
-    ),
-    "stokes": dict(default=1, help="1 for scalar radiative transfer, 3 for polarised", choices=(1, 3)),
-    "streams": dict(default=8, help="streams over both hemispheres", between=(2, 32), parse=_to_streams),
-    "plane_parallel": dict(default=False, help="a flat atmosphere, with air mass 1 / cos(SZA)"),
-    "site": dict(default=None, help="where the instrument stands, north and east positive; overrides the files"),
-    "albedo": dict(
-        default=None,
-        help="surface albedo, as 0.05 or by nm as 440=0.04,870=0.27; overrides the files",
-        between=(0, 1),
-    ),
-    "pressure_hpa": dict(default=None, help="surface pressure; overrides the files", between=(300, 1100)),
-    "ozone_du": dict(default=None, help="ozone column in Dobson units; overrides the files", between=(0, 800)),
-    "no2_du": dict(default=None, help="NO2 column in Dobson units; overrides the files", between=(0, 20)),
-    "layer_height_km": dict(
-        default=None, help="centre of the aerosol layer above the ground; overrides the files", between=(0, 30)
-    ),
-    "layer_width_km": dict(
-        default=None, help="standard deviation of the aerosol layer; overrides the files", between=(0.01, 10)
-    ),
-    "sphere_fraction": dict(default=None, help="share of spheres by volume; overrides the files", between=(0, 1)),
-    "min_aod": dict(default=0.2, help="flag observations with less AOD than this", between=(0, math.inf)),
-    "date_order": dict(
-        default=None, help="order of an ambiguous date, such as 03/04/2020, in a table", choices=("dmy", "mdy", "ymd")
-    ),
 }

@@ -1,14 +1,13 @@
 """Settings of `jaxret composition`."""
 
-import dataclasses
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, Self
 
 from jaxret.errors import InputError
-from jaxret.settings.base import BaseSettings, Site, Spectrum, common, option
+from jaxret.settings.base import Site, Spectrum, common, option
+from jaxret.settings.command import CommandSettings
 from jaxret.settings.constraints import parse_changes
 
 FINE = ("BC", "BrC", "FNAI", "FNAS", "FAWC")
@@ -25,13 +24,13 @@ def _parse_indices(value: Any) -> dict[str, str]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(BaseSettings):
+class Settings(CommandSettings):
     """Volumes of black carbon, brown carbon, iron oxide, dust, salts and water from multi-angle radiances."""
 
     inputs_help = "SDATA files, or sky scans"
     aeronet_help = "AERONET AOD files, for sky scans"
+    uniform_names: ClassVar[dict[str, tuple[str, ...]]] = {"radiance_noise": ("radiance_error", "sky_error")}
 
-    settings_file: Path | None = option(None, "TOML file of these settings; options override it", metavar="FILE")
     single_pixel: bool = option(False, "fit each pixel alone, with no smoothness in space or time")
     mixing: str = option(
         "maxwell-garnett",
@@ -75,14 +74,18 @@ class Settings(BaseSettings):
     streams: int = common("streams")
     plane_parallel: bool = common("plane_parallel")
 
-    radiance_error: float = option(0.03, "relative error of I seen from above", between=(1e-4, 1))
+    radiance_error: float = common("radiance_error", default=0.03, help="relative error of I seen from above")
     sky_error: float = option(0.05, "relative error of I seen from the ground", between=(1e-4, 1))
-    calibration_error: float = option(0.0, "relative error that a band's views from above share", between=(0, 1))
+    calibration_error: float = common(
+        "calibration_error", default=0.0, help="relative error that a band's views from above share"
+    )
     sky_calibration_error: float = option(0.03, "the same from the ground", between=(0, 1))
     polarisation_error: float = option(0.005, "error of Q / I, U / I and the degree of polarisation", between=(1e-5, 1))
-    aod_error: float = option(0.01, "error of a measured AOD; beside a sky scan, at air mass 1", between=(1e-4, 1))
-    max_sza_deg: float = option(80.0, "flag pixels with a lower sun", between=(0, 88))
-    max_residual: float = option(0.1, "flag pixels with a worse fit, and untie them from the rest", between=(0, 10))
+    aod_error: float = common(
+        "aod_error", help="error of a measured AOD; beside a sky scan, at air mass 1", between=(1e-4, 1)
+    )
+    max_sza_deg: float = common("max_sza_deg")
+    max_residual: float = common("max_residual", help="flag pixels with a worse fit, and untie them from the rest")
     max_iterations: int = option(40, "most steps of the Levenberg-Marquardt fit", between=(1, 1000))
     tile_size: int = option(16, "most pixels along x, y and time that are solved at once", between=(2, 32))
     tile_overlap: int = option(4, "pixels that neighbouring tiles share", between=(0, 16))
@@ -91,30 +94,13 @@ class Settings(BaseSettings):
         super().__post_init__()
         if 2 * self.tile_overlap > self.tile_size:
             raise InputError(f"--tile-overlap may be half of --tile-size at most, so {self.tile_size // 2}")
-        if self.shape == "sphere" and self.sphere_fraction not in (None, 1):
-            raise InputError("--shape sphere leaves no room for --sphere-fraction; name a spheroid shape instead")
 
-
-def resolve(**given: Any) -> Settings:
-    """The settings that are given, over those of `settings_file`, over the defaults."""
-    settings = Settings(**given)
-    if (path := settings.settings_file) is None:
-        return settings
-    try:
-        stored = {key.replace("-", "_"): value for key, value in tomllib.loads(path.read_text("utf-8-sig")).items()}
-    except (OSError, ValueError, RecursionError) as error:
-        raise InputError(f"{path} cannot be read as TOML: {error}") from None
-    if strangers := stored.keys() - {field.name for field in dataclasses.fields(Settings)}:
-        raise InputError(f"{path}: there is no setting {', '.join(sorted(strangers))}")
-    try:
-        base = Settings(**stored)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    beside = {name: path.parent / table for name, table in (base.indices or {}).items()}
-    indices = (base.indices or {}) | {name: str(table) for name, table in beside.items() if table.is_file()}
-    old, new = base.constraints or {}, settings.constraints or {}
-    merged: dict[str, Any] = {
-        "indices": indices | (settings.indices or {}) or None,
-        "constraints": {name: old.get(name, {}) | new.get(name, {}) for name in old | new} or None,
-    }
-    return dataclasses.replace(base, **(given | merged))
+    def overridden(self, given: dict[str, Any], folder: Path) -> Self:
+        """Indices and constraints are merged one by one, and an index table is sought beside the file first."""
+        new = Settings(indices=given.get("indices"), constraints=given.get("constraints"))
+        beside = {name: folder / table for name, table in (self.indices or {}).items()}
+        indices = (self.indices or {}) | {name: str(table) for name, table in beside.items() if table.is_file()}
+        old, changes = self.constraints or {}, new.constraints or {}
+        constraints = {name: old.get(name, {}) | changes.get(name, {}) for name in old | changes}
+        merged = {"indices": indices | (new.indices or {}) or None, "constraints": constraints or None}
+        return super().overridden(given | merged, folder)

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 from jaxret.errors import InputError
-from jaxret.settings.base import BaseSettings, Site, Spectrum, common, option
+from jaxret.settings.base import Site, Spectrum, common, option
+from jaxret.settings.command import CommandSettings
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(BaseSettings):
+class Settings(CommandSettings):
     """Aerosol radiative forcing, fluxes and heating rates from 310 to 2800 nm."""
 
     inputs_help = (
@@ -38,8 +39,11 @@ class Settings(BaseSettings):
     )
     pressure_hpa: float | None = common("pressure_hpa")
     site: Site | None = common("site")
-    scale_height_km: float | None = option(
-        None, "aerosol falling off from the ground; overrides the files (default: theirs, else 2)", between=(0.01, 20)
+    scale_height_km: float | None = common(
+        "scale_height_km",
+        default=None,
+        help="aerosol falling off from the ground; overrides the files (default: theirs, else 2)",
+        between=(0.01, 20),
     )
     layer_height_km: float | None = common("layer_height_km", help="a Gaussian aerosol layer with this centre instead")
     layer_width_km: float | None = common("layer_width_km", help="its standard deviation (default: the files', else 1)")
@@ -49,10 +53,12 @@ class Settings(BaseSettings):
         4, "sun positions from noon to sunset in the 24-hour mean; 0 for no such mean", between=(0, 64)
     )
     daily_uncertainty: bool = option(False, "derivatives and errors of the 24-hour means too; three times the work")
-    aod_error: float | None = option(None, "1 sigma at 550 nm (default: a result's own, else 0.01)", between=(0, 1))
+    aod_error: float | None = common(
+        "aod_error", default=None, help="1 sigma at 550 nm (default: a result's own, else 0.01)"
+    )
     ssa_error: float | None = option(None, "1 sigma (default: a result's own, else 0.03)", between=(0, 1))
     asymmetry_error: float | None = option(None, "1 sigma (default: a result's own, else 0.02)", between=(0, 1))
-    albedo_error: float = option(0.02, "1 sigma", between=(0, 1))
+    albedo_error: float = common("albedo_error", default=0.02)
 
     streams: int = common("streams")
     plane_parallel: bool = common("plane_parallel")

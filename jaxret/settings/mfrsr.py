@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 from jaxret.errors import InputError
-from jaxret.settings.base import BaseSettings, Site, Spectrum, common, option
+from jaxret.settings.base import Site, Spectrum, common, option
+from jaxret.settings.command import CommandSettings
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(BaseSettings):
+class Settings(CommandSettings):
     """Retrieve k, SSA and AAOD from a shadowband radiometer's ratio of diffuse to direct light."""
 
     inputs_help = "ARM MFRSR b1 files, shadowband records (CSV), or matchup tables"
@@ -27,7 +28,7 @@ class Settings(BaseSettings):
     )
     sphere_fraction: float | None = common("sphere_fraction")
     absorption: str = common("absorption")
-    real_index: float | None = option(None, "real part of the refractive index; overrides the files", between=(1, 2))
+    real_index: float | None = common("real_index")
     albedo: Spectrum | None = common("albedo")
     pressure_hpa: float | None = common("pressure_hpa")
     ozone_du: float | None = common("ozone_du")
@@ -44,8 +45,8 @@ class Settings(BaseSettings):
     plane_parallel: bool = common("plane_parallel")
 
     min_aod: float = common("min_aod", help="flag less AOD than this: at 440 nm in a record, a table row's own")
-    max_sza_deg: float = option(70.0, "flag a lower sun than this", between=(0, 85))
-    aod_window_min: float = option(15.0, "use AERONET AOD this near in time", between=(0, 720))
+    max_sza_deg: float = common("max_sza_deg", default=70.0, between=(0, 85))
+    aod_window_min: float = common("aod_window_min")
     max_sky_residual: float = option(0.1, "skip AERONET inversions with a worse fit, as a fraction", between=(0, 1))
     cloud_offset: tuple[float, ...] = option(
         (0.03, 0.1), "cloud if the beam's AOD is further than A + B AOD from AERONET's", between=(0, 10), metavar="A,B"
@@ -64,20 +65,20 @@ class Settings(BaseSettings):
     langley_max_aod: float = option(0.3, "keep Langley fits below this AOD near 440 nm", between=(0, 5))
     aureole_aod: float = option(0.2, "above this AOD440, recompute the beam from V0 and AERONET", between=(0, 100))
 
-    aod_error: float = option(0.01, "error of the AOD from 400 nm up", between=(0, 1))
+    aod_error: float = common("aod_error", help="error of the AOD from 400 nm up")
     uv_aod_error: float = option(0.02, "error of the AOD below 400 nm", between=(0, 1))
     dd_ratio_error: float = option(0.01, "relative error of the measured ratio", between=(0, 1))
-    layer_height_error_km: float = option(1.0, "error of the layer height", between=(0, 10))
-    real_index_error: float = option(0.05, "error of the real index", between=(0, 1))
+    layer_height_error_km: float = common("layer_height_error_km")
+    real_index_error: float = common("real_index_error")
     sphere_fraction_error: float = option(1.0, "shape error; 1 is the change from spheres to spheroids", between=(0, 1))
-    albedo_error: float | None = option(
-        None, "error of the albedo (default: 0.01, or 0.03 where it is assumed)", between=(0, 1)
+    albedo_error: float | None = common(
+        "albedo_error", default=None, help="error of the albedo (default: 0.01, or 0.03 where it is assumed)"
     )
     ozone_error_du: float | None = option(
         None, "error of a record's ozone column (default: 10, or 40 where it is assumed)", between=(0, 300)
     )
 
-    summary_min_aod: float = option(0.4, "least AOD in the 30-minute, daily and monthly statistics", between=(0, 20))
+    summary_min_aod: float = common("summary_min_aod", help="least AOD in the 30-minute, daily and monthly statistics")
     summary_max_angstrom: float | None = option(
         None, "greatest Angstrom exponent in a record's statistics; 0.6 selects dust", between=(-1, 4)
     )
@@ -87,5 +88,3 @@ class Settings(BaseSettings):
         for name in "cloud_offset", "cloud_range":
             if len(getattr(self, name)) != 2:
                 raise InputError(f"--{name.replace('_', '-')}: give two numbers, A,B")
-        if self.shape == "sphere" and self.sphere_fraction not in (None, 1):
-            raise InputError("--sphere-fraction below 1 needs spheroids, but --shape is sphere")

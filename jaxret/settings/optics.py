@@ -2,28 +2,25 @@
 
 from dataclasses import dataclass
 
-from jaxret.errors import InputError
-from jaxret.settings.base import BaseSettings, common, option
+from jaxret.settings.base import common, option
+from jaxret.settings.command import CommandSettings
 
 WAVELENGTH_RANGE_NM = (200, 10_000)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(BaseSettings):
+class Settings(CommandSettings):
     """AOD, SSA, phase matrix, lidar and depolarisation ratio from size distribution, refractive index and shape."""
 
     inputs_help = "AERONET inversion files (.all, or .siz with .rin and, for the shape, .lid), or particle tables"
 
-    wavelengths_nm: tuple[float, ...] | None = option(
-        None, "wavelengths to compute, as 355,532,1064 (default: those of the input)", between=WAVELENGTH_RANGE_NM
+    wavelengths_nm: tuple[float, ...] | None = common(
+        "wavelengths_nm",
+        help="wavelengths to compute, as 355,532,1064 (default: those of the input)",
+        between=WAVELENGTH_RANGE_NM,
     )
     shape: str | None = common("shape")
     sphere_fraction: float | None = common("sphere_fraction")
     absorption: str = common("absorption")
     max_radius_um: float = option(15.0, "radius at which a table's lognormal modes are cut", between=(0.1, 150))
     date_order: str | None = common("date_order")
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.shape == "sphere" and self.sphere_fraction not in (None, 1):
-            raise InputError("--sphere-fraction below 1 needs spheroids for the rest, but --shape is sphere")

@@ -3,20 +3,21 @@
 from dataclasses import dataclass
 
 from jaxret.errors import InputError
-from jaxret.settings.base import BaseSettings, Spectrum, common, option
+from jaxret.settings.base import Spectrum, common, option
+from jaxret.settings.command import CommandSettings
 
 AEROSOL_TYPES = ("dust", "carbonaceous", "urban", "mixed")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(BaseSettings):
+class Settings(CommandSettings):
     """Retrieve k, SSA and AAOD from OMI and MODIS reflectances, with the AOD known."""
 
     inputs_help = "OMAERUV, MOD04_L2, MYD04_L2 and MCD19A1 files or folders of them, or matchup tables"
     aeronet_help = "AERONET AOD and inversion files of any number of sites (default: the granules' own AOD)"
 
     max_distance_km: float = option(50.0, "keep pixels this near an AERONET site", between=(0, 2000))
-    aod_window_min: float = option(120.0, "use AERONET measurements this near in time", between=(0, 1440))
+    aod_window_min: float = common("aod_window_min", default=120.0)
     max_cloud_fraction: float = option(0.2, "flag MODIS cells with this much cloud or more", between=(0, 1))
     min_aod: float = common("min_aod", default=0.1, help="flag less AOD: at 440 nm for a pixel, a matchup row's own")
     max_zenith_deg: float = option(80.0, "flag a lower sun, or a more slanted view", between=(0, 89))
@@ -35,7 +36,7 @@ class Settings(BaseSettings):
     shape: str | None = common("shape")
     sphere_fraction: float | None = common("sphere_fraction")
     absorption: str = common("absorption")
-    real_index: float | None = option(None, "real part of the refractive index; overrides the files", between=(1, 2))
+    real_index: float | None = common("real_index")
     albedo: Spectrum | None = common("albedo")
     pressure_hpa: float | None = common("pressure_hpa")
     ozone_du: float | None = common(
@@ -48,34 +49,35 @@ class Settings(BaseSettings):
     layer_width_km: float | None = common(
         "layer_width_km", help="standard deviation of the aerosol layer (default: the table's, or 0.5)"
     )
-    scale_height_km: float = option(2.0, "scale height of urban aerosol", between=(0.1, 10))
+    scale_height_km: float = common("scale_height_km", help="scale height of urban aerosol")
 
     stokes: int = common("stokes", default=3)
     streams: int = common("streams", default=8)
     plane_parallel: bool = common("plane_parallel")
 
-    aod_error: float | None = option(
-        None, "error of the AOD (default: 0.02 in the UV, 0.01 beyond; more for a granule's own)", between=(0, 5)
+    aod_error: float | None = common(
+        "aod_error",
+        default=None,
+        help="error of the AOD (default: 0.02 in the UV, 0.01 beyond; more for a granule's own)",
+        between=(0, 5),
     )
     reflectance_error: float | None = option(
         None, "relative calibration error (default: 0.018 in the UV, 0.019 beyond)", between=(0, 1)
     )
     radius_error: float = option(0.2, "relative error of all particle radii", between=(0, 1))
-    real_index_error: float = option(0.04, "error of the real index", between=(0, 1))
-    albedo_error: float = option(0.01, "error of the surface reflectance", between=(0, 1))
-    layer_height_error_km: float = option(1.0, "error of the layer height or scale height", between=(0, 10))
+    real_index_error: float = common("real_index_error", default=0.04)
+    albedo_error: float = common("albedo_error")
+    layer_height_error_km: float = common("layer_height_error_km")
     pressure_error_hpa: float = option(12.0, "error of the surface pressure", between=(0, 300))
     cloud_error: float = option(
         0.05, "unseen cloud, as mean optical depth: 0.05 is a depth of 0.5 over a tenth of the pixel", between=(0, 5)
     )
     gas_error: float = option(0.3, "relative error of absorption by gases other than ozone", between=(0, 10))
 
-    summary_min_aod: float = option(0.4, "least AOD440 in seasonal means and the AERONET comparison", between=(0, 20))
+    summary_min_aod: float = common("summary_min_aod", help="least AOD440 in seasonal means and the AERONET comparison")
     summary_min_days: int = option(5, "least number of days in a seasonal mean", between=(1, 10_000))
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.dust_angstrom >= self.fine_angstrom:
             raise InputError("--dust-angstrom must be below --fine-angstrom")
-        if self.shape == "sphere" and self.sphere_fraction not in (None, 1):
-            raise InputError("--sphere-fraction below 1 needs spheroids, but --shape is sphere")

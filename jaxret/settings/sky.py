@@ -1,19 +1,22 @@
 """Settings of `jaxret sky`."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
-from jaxret.settings.base import BaseSettings, Site, Spectrum, common, option
+from jaxret.settings.base import Site, Spectrum, common, option
+from jaxret.settings.command import CommandSettings
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(BaseSettings):
+class Settings(CommandSettings):
     """Size distribution, refractive index and SSA from almucantar or principal-plane sky scans."""
 
     inputs_help = "AERONET .alm or .ppl files, Prede .DT5 or .dat files with their ins.para, or a sky table"
     aeronet_help = "AERONET AOD files; inversion files add the albedo. Not needed if the scans carry their own AOD"
+    uniform_names: ClassVar[dict[str, tuple[str, ...]]] = {"radiance_noise": ("radiance_error",)}
 
-    wavelengths_nm: tuple[float, ...] | None = option(
-        None, "channels to fit (default: those from 440 to 1020 nm, but for 940 nm)", between=(300, 2300)
+    wavelengths_nm: tuple[float, ...] | None = common(
+        "wavelengths_nm", help="channels to fit (default: those from 440 to 1020 nm, but for 940 nm)"
     )
     index: str = option("smooth", "how the refractive index may vary with wavelength", choices=("smooth", "constant"))
     shape: str = common(
@@ -29,22 +32,22 @@ class Settings(BaseSettings):
     pressure_hpa: float | None = common("pressure_hpa")
     ozone_du: float | None = common("ozone_du")
     no2_du: float | None = common("no2_du")
-    scale_height_km: float = option(2.0, "the aerosol falls off exponentially over this height", between=(0.1, 10))
+    scale_height_km: float = common("scale_height_km", help="the aerosol falls off exponentially over this height")
     streams: int = common("streams")
     stokes: int = common("stokes")
     plane_parallel: bool = common("plane_parallel")
 
-    radiance_error: float = option(0.05, "relative random error of a radiance", between=(1e-4, 1))
-    calibration_error: float = option(
-        0.03, "relative error of each channel's calibration; it enters the uncertainties only", between=(0, 1)
+    radiance_error: float = common("radiance_error")
+    calibration_error: float = common(
+        "calibration_error", help="relative error of each channel's calibration; it enters the uncertainties only"
     )
-    aod_error: float = option(0.01, "error of the direct-sun AOD", between=(1e-5, 1))
+    aod_error: float = common("aod_error", between=(1e-5, 1))
     size_roughness: float = option(
         0.5, "expected third difference of ln(dV/dln r) between bins; less is smoother", between=(1e-3, 100)
     )
 
-    aod_window_min: float = option(15.0, "use direct-sun AOD within this many minutes of a scan", between=(0, 1440))
-    max_sza_deg: float = option(80.0, "flag scans with the sun lower than this", between=(0, 88))
+    aod_window_min: float = common("aod_window_min")
+    max_sza_deg: float = common("max_sza_deg")
     min_angle_deg: float | None = option(
         None, "least scattering angle to fit (default: 3.2 in two-sided almucantars, else 6)", between=(1, 30)
     )
@@ -54,5 +57,5 @@ class Settings(BaseSettings):
     max_roughness: float = option(
         0.05, "flag a principal plane that departs from its smoothed self by more than this share", between=(0, 10)
     )
-    max_residual: float = option(0.1, "flag a fit whose relative RMS radiance misfit is larger", between=(0, 10))
+    max_residual: float = common("max_residual")
     date_order: str | None = common("date_order")

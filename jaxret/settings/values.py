@@ -1,6 +1,7 @@
 """Settings that are more than one number: a site, and a quantity that varies with wavelength."""
 
 import math
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -25,6 +26,18 @@ def to_numbers(value: Any) -> tuple[float, ...]:
     if not numbers:
         raise ValueError("give at least one number")
     return numbers
+
+
+def to_int(value: Any) -> int:
+    if not (number := to_number(value)).is_integer():
+        raise ValueError(f"{value!r} is not a whole number")
+    return int(number)
+
+
+def to_str(value: Any) -> str:
+    if not isinstance(value, str | os.PathLike):
+        raise ValueError(f"give text, not {value!r}")
+    return os.fspath(value)
 
 
 def to_text(number: float) -> str:

@@ -1,25 +1,31 @@
 """Settings of `jaxret zenith`."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from jaxret.errors import InputError
-from jaxret.settings.base import BaseSettings, Site, Spectrum, common, option
+from jaxret.settings.base import Site, Spectrum, common, option
+from jaxret.settings.command import CommandSettings
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(BaseSettings):
+class Settings(CommandSettings):
     """Dust AOD from the radiance of the zenith alone."""
 
     inputs_help = "zenith tables (time, radiance_440, ... in W m-2 sr-1 nm-1), or principal-plane scans"
     aeronet_help = "AERONET AOD files, to compare with and to give the site; the retrieval does not use their AOD"
+    uniform_names: ClassVar[dict[str, tuple[str, ...]]] = {
+        "calibration_error": ("radiance_error",),
+        "relative_albedo_error": ("albedo_error",),
+    }
 
     model: str = option(
         "desert",
         "the OPAC mixture: dust at its source, or without its largest grains",
         choices=("desert", "transported"),
     )
-    wavelengths_nm: tuple[float, ...] | None = option(
-        None, "channels to fit (default: those from 440 to 870 nm)", between=(395, 1030)
+    wavelengths_nm: tuple[float, ...] | None = common(
+        "wavelengths_nm", help="channels to fit (default: those from 440 to 870 nm)", between=(395, 1030)
     )
     filter_width_nm: float = option(10.0, "full width at half maximum of the Gaussian filters", between=(0.5, 40))
     shape: str = common(
@@ -37,14 +43,16 @@ class Settings(BaseSettings):
     stokes: int = common("stokes")
     plane_parallel: bool = common("plane_parallel")
 
-    radiance_error: float = option(0.05, "relative error of the radiance calibration", between=(1e-4, 1))
-    albedo_error: float = option(0.15, "relative error of the albedo", between=(0, 1))
+    radiance_error: float = common("radiance_error", help="relative error of the radiance calibration")
+    albedo_error: float = common("albedo_error", default=0.15, help="relative error of the albedo")
     slope_error: float = option(0.05, "relative error of each mineral component's exponent", between=(0, 1))
     waso_error: float = option(0.5, "relative error of the water-soluble number density", between=(0, 10))
 
     min_sza_deg: float = option(20.0, "flag observations with the sun higher than this", between=(10, 85))
-    max_sza_deg: float = option(65.0, "flag observations with the sun lower than this", between=(10, 85))
-    max_residual: float = option(0.2, "flag a fit whose relative RMS misfit is larger, as cloud", between=(0, 10))
+    max_sza_deg: float = common("max_sza_deg", default=65.0, between=(10, 85))
+    max_residual: float = common(
+        "max_residual", default=0.2, help="flag a fit whose relative RMS misfit is larger, as cloud"
+    )
     outlier_level: float = option(
         0.05, "significance level of the Thompson tau test on each day's AOD; 0 turns it off", between=(0, 0.5)
     )

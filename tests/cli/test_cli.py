@@ -19,8 +19,8 @@ from jaxret.batch import chunk_log, map_observations
 from jaxret.batch.saved_run import exclusive
 from jaxret.cli import parser
 from jaxret.figures.style import new_figure
+from jaxret.report.finish import finish
 from jaxret.retrievals.command import as_command
-from jaxret.retrievals.results import finish
 from jaxret.settings import COMMANDS
 from jaxret.settings.base import BaseSettings, Site, common, option
 

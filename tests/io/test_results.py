@@ -10,7 +10,9 @@ import xarray as xr
 
 from jaxret.errors import InputError
 from jaxret.io import read_result, write_result
-from jaxret.retrievals.results import described, finish, flag_summary, flag_variable
+from jaxret.report.finish import finish
+from jaxret.report.flags import flag_summary, flag_variable
+from jaxret.report.variables import described
 from jaxret.settings.base import BaseSettings, Spectrum, common
 
 

@@ -8,10 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxret.forward.rows import Row, row_optics
 from jaxret.inverse.roots import BracketedNewton, Linearised, Root, RootFinder, RootStatus, implicit_root
 from jaxret.particles import Kernels, Optics
-
-from .particles import Row, particle_optics
 
 Model = Callable[[Kernels, Row, Array], Array]  # kernels, row and k give the signal, a positive number
 Particles = Callable[[Kernels, Row, Array], Optics]
@@ -46,6 +45,11 @@ class Solution(NamedTuple):
     ssa_sensitivity: dict[str, Array]
 
 
+def newton(tolerance: float = TOLERANCE) -> BracketedNewton:
+    """The root finder of a run that is given none."""
+    return BracketedNewton(tolerance, _MAX_STEPS)
+
+
 def solve_for_k(
     model: Model,
     kernels: Kernels,
@@ -57,7 +61,7 @@ def solve_for_k(
     cheap_model: Callable[[Array], Array] | None = None,
     tolerance: float = TOLERANCE,
     optimiser: RootFinder | None = None,
-    particles: Particles = particle_optics,
+    particles: Particles = row_optics,
 ) -> Solution:
     """Solve `model(kernels, row, k) = row[measured]` for k from 0 to `k_max`.
 
@@ -81,7 +85,7 @@ def solve_for_k(
     else:
         if cheap_model is not None:
             start = _approach(lambda u: jnp.log(cheap_model(to_k(u)) / row[measured]), start, high)
-        root, _, point = BracketedNewton(tolerance, _MAX_STEPS).iterate(linearise, 0.0, high, start)
+        root, _, point = newton(tolerance).iterate(linearise, 0.0, high, start)
     return _solution(root, point, lambda k, row: particles(kernels, row, k).ssa, row)
 
 
@@ -93,7 +97,7 @@ def differentiable_k(
     measured: str,
     k_max: ArrayLike,
     optimiser: RootFinder | None = None,
-    particles: Particles = particle_optics,
+    particles: Particles = row_optics,
 ) -> Absorption:
     """The same solution as a function that `jax.grad` and `jax.jacfwd` can differentiate, to any order."""
 

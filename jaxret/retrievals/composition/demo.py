@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from jaxret.io.sdata import write_sdata
-from jaxret.retrievals.composition.retrieve import composition
-from jaxret.retrievals.composition.simulation import simulate
+
+from .retrieval import composition
+from .simulation import simulate
 
 BANDS_NM = [443.0, 490.0, 565.0, 670.0, 865.0, 1020.0]
 POLARISED_NM = [490.0, 670.0, 865.0]

@@ -11,11 +11,12 @@ from jaxret.inverse.marginals import marginals
 from jaxret.inverse.neighbours import Coupling
 from jaxret.inverse.stepwise import StackFit, fit_stepwise
 from jaxret.inverse.tiles import blend, group_tiles, windowed_shares
-from jaxret.retrievals.composition.jacobian import Linearised, slope_drivers
-from jaxret.retrievals.composition.misfit import calibration_offsets, error_inflation, lasting_errors, misfit_of
-from jaxret.retrievals.composition.model import Inputs
-from jaxret.retrievals.composition.scene import Stack
-from jaxret.retrievals.composition.terms import Targets, Terms, TracedFit
+
+from .jacobian import Linearised, slope_drivers
+from .misfit import calibration_offsets, error_inflation, lasting_errors, misfit_of
+from .model import Inputs
+from .scene import Stack
+from .terms import Targets, Terms, TracedFit
 
 _STALE = 0.05  # a change in `slope_drivers` that calls for new slopes
 

@@ -18,7 +18,10 @@ from jax import Array
 
 from jaxret.inverse import Unknowns
 from jaxret.particles import Kernels, Optics
-from jaxret.retrievals.composition.model import (
+from jaxret.rt import DiscreteOrdinates
+from jaxret.rt.phase import spline_weights
+
+from .model import (
     SURFACE_INPUTS,
     Band,
     Inputs,
@@ -30,10 +33,8 @@ from jaxret.retrievals.composition.model import (
     mode_optics,
     particles_of,
 )
-from jaxret.retrievals.composition.products import Salts, optical_products, physical_products
-from jaxret.retrievals.composition.unknowns import inputs_of
-from jaxret.rt import DiscreteOrdinates
-from jaxret.rt.phase import spline_weights
+from .products import Salts, optical_products, physical_products
+from .unknowns import inputs_of
 
 
 class Tables(NamedTuple):

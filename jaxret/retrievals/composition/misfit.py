@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxret.inverse.stepwise import StackFit
-from jaxret.retrievals.composition.scene import Stack
-from jaxret.retrievals.composition.terms import rescale_along
+
+from .scene import Stack
+from .terms import rescale_along
 
 _OUTLIER = 2.0  # times the usual misfit of a group
 _LEAST_NOISE = 0.25  # so that beside pixels free of noise, the others still count

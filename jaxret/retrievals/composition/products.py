@@ -5,9 +5,10 @@ from jax import Array
 
 from jaxret.particles import AERONET_RADII_UM
 from jaxret.particles.components import Salt, relative_humidity
-from jaxret.retrievals.composition.model import SURFACE_INPUTS, Inputs, Particles
-from jaxret.retrievals.composition.unknowns import BIN_WIDTHS
 from jaxret.settings.composition import COARSE, COMPONENTS, FINE
+
+from .model import SURFACE_INPUTS, Inputs, Particles
+from .unknowns import BIN_WIDTHS
 
 # The host of each mode, or None where its water uptake is not known.
 Salts = tuple[Salt | None, Salt | None]

@@ -14,9 +14,12 @@ from jaxret.io.pixels import PER_BAND, RADIANCES, as_pixels, join_pixels
 from jaxret.io.sdata import read_sdata
 from jaxret.io.sky import is_sky_scan
 from jaxret.io.sources import Kind, Sources, as_sources, file_kind, source_name
-from jaxret.retrievals.composition.flags import Flag
+from jaxret.prepare.sky.flags import Flag as ScanFlag
+from jaxret.prepare.sky.scans import prepare_scans
 from jaxret.settings.composition import Settings
 from jaxret.settings.sky import Settings as SkySettings
+
+from .flags import Flag
 
 _FEWEST_RADIANCES = 6
 _SKY_SETTINGS = ("site", "albedo", "pressure_hpa", "ozone_du", "no2_du", "plane_parallel", "max_sza_deg", "date_order")
@@ -92,12 +95,7 @@ def with_surroundings(pixels: xr.Dataset, settings: Settings) -> xr.Dataset:
 
 
 def _from_scans(sources: Sources, aeronet: AeronetSources | None, settings: Settings) -> xr.Dataset:
-    from jaxret.retrievals.sky import flags as sky  # slow to import, and SDATA does without
-    from jaxret.retrievals.sky import prepare
-
-    scans = prepare.prepare_scans(
-        sources, aeronet, SkySettings(**{name: getattr(settings, name) for name in _SKY_SETTINGS})
-    )
+    scans = prepare_scans(sources, aeronet, SkySettings(**{name: getattr(settings, name) for name in _SKY_SETTINGS}))
     pixels = scans.assign(
         reflectance=np.pi * scans.radiance / np.cos(np.radians(scans.sza_deg)),
         gas_optical_depth=scans.ozone_optical_depth + scans.no2_optical_depth,
@@ -106,7 +104,7 @@ def _from_scans(sources: Sources, aeronet: AeronetSources | None, settings: Sett
         observer_height_m=scans.elevation_m,
         looks_up=True,
     )
-    flags = [Flag[sky.Flag(flag).name] for flag in scans.flag.values]
+    flags = [Flag[ScanFlag(flag).name] for flag in scans.flag.values]
     return as_pixels(pixels).assign(flag=("obs", flags), source=("obs", np.arange(len(flags))))
 
 

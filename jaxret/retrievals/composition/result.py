@@ -5,9 +5,10 @@ import xarray as xr
 
 from jaxret.io.pixels import PER_BAND, PER_VIEW
 from jaxret.particles import AERONET_RADII_UM
-from jaxret.retrievals.composition.flags import Flag
-from jaxret.retrievals.results import flag_summary, flag_variable
+from jaxret.report.flags import flag_summary, flag_variable
 from jaxret.settings.composition import COMPONENTS
+
+from .flags import Flag
 
 _BY_MODE, _BY_COMPONENT = ("obs", "mode"), ("obs", "component")
 _DIMENSIONS = {

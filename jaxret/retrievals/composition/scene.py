@@ -14,11 +14,12 @@ from jaxret.io.pixels import RADIANCES, scattering_cosine
 from jaxret.particles import Kernels, load_kernels
 from jaxret.particles.components import Material
 from jaxret.particles.tables import Table
-from jaxret.retrievals.composition.library import index_inputs
-from jaxret.retrievals.composition.model import Inputs, Transfer
-from jaxret.retrievals.composition.unknowns import Priors
 from jaxret.rt import DiscreteOrdinates, Solver
 from jaxret.settings.composition import Settings
+
+from .library import index_inputs
+from .model import Inputs, Transfer
+from .unknowns import Priors
 
 _TOP_KM = 80.0
 _ABOVE_THE_AIR_KM = 40.0

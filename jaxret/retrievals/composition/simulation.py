@@ -15,19 +15,20 @@ from jaxret.inverse import LeastSquares
 from jaxret.io.pixels import OPTICAL_DEPTHS, PER_BAND, PER_VIEW, RADIANCES, as_pixels
 from jaxret.io.sources import Sources
 from jaxret.particles import Kernels
-from jaxret.retrievals.composition.fit import Setup, targets_of
-from jaxret.retrievals.composition.flags import Flag
-from jaxret.retrievals.composition.jacobian import Tables
-from jaxret.retrievals.composition.library import choose_materials
-from jaxret.retrievals.composition.model import Inputs, Transfer
-from jaxret.retrievals.composition.reading import read_pixels
-from jaxret.retrievals.composition.retrieve import pose
-from jaxret.retrievals.composition.scene import Stack, errors_of
-from jaxret.retrievals.composition.terms import Terms, TracedFit, in_turn
-from jaxret.retrievals.composition.unknowns import BINS, Priors, inputs_of, lognormal_shape
 from jaxret.rt import Solver
-from jaxret.settings.composition import COARSE, FINE, Settings, resolve
+from jaxret.settings.composition import COARSE, FINE, Settings
 from jaxret.settings.constraints import DEFAULTS, SHARES, SPECTRAL
+
+from .fit import Setup, targets_of
+from .flags import Flag
+from .jacobian import Tables
+from .library import choose_materials
+from .model import Inputs, Transfer
+from .reading import read_pixels
+from .retrieval import pose
+from .scene import Stack, errors_of
+from .terms import Terms, TracedFit, in_turn
+from .unknowns import BINS, Priors, inputs_of, lognormal_shape
 
 _TINY = 1e-12  # stands for zero, which has no logarithm
 
@@ -51,7 +52,7 @@ def simulate(
         seed: adds Gaussian noise of the sizes that the settings give.
         settings: as for `composition`.
     """
-    chosen = resolve(**settings)
+    chosen = Settings.resolve(**settings)
     pixels, terms, stack = _posed(_with_placeholders(scene), chosen, solver, execution)
     optics = terms.linearised(_true_x(scene, terms.priors, len(stack.start)), stack.known)
     signal, quantities = terms.run(terms.signal, None, optics.bands), terms.signal.transfer.quantities
@@ -71,7 +72,7 @@ def forward_arguments(
     scene: xr.Dataset, obs: int = 0, *, solver: Solver | None = None, **settings: Any
 ) -> tuple[Inputs, Kernels, Transfer, str]:
     """The arguments of `forward` for one pixel of a scene, which is as for `simulate`."""
-    chosen, scene = resolve(**settings), scene.isel(obs=[obs], missing_dims="ignore")
+    chosen, scene = Settings.resolve(**settings), scene.isel(obs=[obs], missing_dims="ignore")
     _, terms, stack = _posed(_with_placeholders(scene), chosen, solver, None)
     values = terms.priors.fixed | terms.priors.unknowns.values(jnp.asarray(_true_x(scene, terms.priors, 1)[0]))
     inputs = {name: rows[0] for name, rows in stack.known.items()} | inputs_of(values)
@@ -87,7 +88,7 @@ def differentiable_fit(
     `jaxret.io.pixels.RADIANCES`, and gives the result's retrieved variables by name. Its derivative is that of the
     linearised problem at the solution.
     """
-    chosen = resolve(**settings)
+    chosen = Settings.resolve(**settings)
     pixels, terms, stack = _posed(inputs, chosen, solver, None)
     default = Setup(terms, None, chosen.max_iterations, chosen.max_residual).stepper(len(stack.start))
     traced, count = TracedFit(terms.optics, terms.signal, optimiser or default), len(stack.start)

@@ -13,9 +13,10 @@ from jaxret.inverse.multipixel import BlockJacobian, stack_residuals
 from jaxret.inverse.neighbours import Coupling
 from jaxret.inverse.stepwise import StackFit
 from jaxret.particles import Kernels
-from jaxret.retrievals.composition.jacobian import Linearised, OpticsStep, SignalStep, SlopeStep, Tables, chain
-from jaxret.retrievals.composition.model import Inputs
-from jaxret.retrievals.composition.unknowns import Priors
+
+from .jacobian import Linearised, OpticsStep, SignalStep, SlopeStep, Tables, chain
+from .model import Inputs
+from .unknowns import Priors
 
 MOST_DENSE_UNKNOWNS = 600
 

@@ -11,10 +11,11 @@ from jax import Array
 
 from jaxret.inverse import Smoothness, Unknown, Unknowns
 from jaxret.particles import AERONET_RADII_UM, Kernels
-from jaxret.retrievals.composition.model import SURFACE_INPUTS, Inputs, Transfer
 from jaxret.settings.composition import COARSE, FINE, Settings
 from jaxret.settings.constraints import BOUNDS, LINEAR, SHARES, SPECTRAL, Constraint, with_changes
 from jaxret.settings.values import Spectrum
+
+from .model import SURFACE_INPUTS, Inputs, Transfer
 
 # Ten fine and fifteen coarse bins, as in Li et al. (2019); the modes share the three from 0.33 to 0.58 um.
 BINS = {"fine": slice(0, 10), "coarse": slice(7, 22)}

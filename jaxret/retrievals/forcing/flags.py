@@ -1,4 +1,4 @@
-"""Why a row has no forcing, and where its assumptions came from."""
+"""Why a row has no forcing, and how its optics were extended."""
 
 from enum import IntEnum
 
@@ -10,15 +10,6 @@ class Flag(IntEnum):
     INDEX_OUTSIDE_TABLE = 3
     NO_ALBEDO = 4
     SUN_DOWN = 5  # the instantaneous fluxes are 0; the 24-hour means hold
-
-
-class Origin(IntEnum):
-    """Of a gas column."""
-
-    INPUT = 0
-    OPTION = 1
-    AERONET = 2
-    CLIMATOLOGY = 3
 
 
 class Spectra(IntEnum):

@@ -13,7 +13,8 @@ from jaxret.io.result_table import metadata_path
 from jaxret.io.results import read_result
 from jaxret.io.sources import Kind, Sources, as_sources, file_kind, source_name
 from jaxret.io.tables import read_table
-from jaxret.retrievals.collocation import sphere_fraction
+from jaxret.origins import Origin, origin_name
+from jaxret.prepare.collocation import sphere_fraction
 from jaxret.settings.forcing import Settings
 
 REFERENCE_NM = 550.0
@@ -21,8 +22,9 @@ SPECTRAL = ("aod", "ssa", "asymmetry", "albedo", "n", "k")
 BY_ROW = (
     *("latitude", "longitude", "elevation_m", "sza_deg", "toa_down", "water_cm", "ozone_du", "pressure_hpa"),
     *("scale_height_km", "layer_height_km", "layer_width_km", "sphere_fraction", "angstrom"),
-    *("aod_error", "ssa_error", "asymmetry_error"),
 )
+_ERRORS = ("aod_error", "ssa_error", "asymmetry_error")
+_ORIGINS = tuple(map(origin_name, ("water_cm", "ozone_du", "pressure_hpa", "albedo", "shape")))
 TABLE_COLUMNS = ("sza_deg", "aod550", "angstrom", "ssa", "g", "albedo", "water_cm", "ozone_du", "scale_height_km")
 # The white-sky albedo of each Ross-Li kernel (Lucht, Schaaf and Strahler 2000, IEEE TGRS 38, 977).
 _WHITE_SKY = {"surface_isotropic": 1.0, "surface_volumetric": 0.189184, "surface_geometric": -1.377622}
@@ -43,9 +45,11 @@ def gather(sources: Sources, aeronet: AeronetSources | None, settings: Settings)
     support = given_sites(aeronet)
     for source in as_sources(sources):
         kind = file_kind(source)
-        if kind in (Kind.AERONET_AOD, Kind.AERONET_INVERSION) or "latitude_deg" in getattr(source, "attrs", ()):
+        result = _as_result(source, kind)
+        is_record = result is None and "latitude_deg" in getattr(source, "attrs", ())
+        if is_record or kind in (Kind.AERONET_AOD, Kind.AERONET_INVERSION):
             own_aeronet.append(source)
-        elif (result := _as_result(source, kind)) is None:
+        elif result is None:
             inputs.columns.append(_from_table(source, settings, has_aeronet=bool(support)))
         elif result.attrs["command"] in ("mfrsr", "satellite"):
             inputs.measured_absorption.append(result)
@@ -111,7 +115,7 @@ def _from_result(result: xr.Dataset, name: str) -> xr.Dataset:
     if result.sizes.get("wavelength", 0) < 2:
         raise InputError(f"{name} has one wavelength an observation; forcing needs AOD and SSA at two or more")
     result = result.sortby("wavelength").reset_coords()
-    columns = result[[key for key in ("time", *BY_ROW, *SPECTRAL, "dvdlnr") if key in result]]
+    columns = result[[key for key in ("time", *BY_ROW, *SPECTRAL, *_ORIGINS, "dvdlnr") if key in result]]
     if "mode" in result.dims:  # an index for each mode: the result's own optics serve instead
         columns = columns.drop_vars(["n", "k", "dvdlnr"], errors="ignore")
     for key in columns.data_vars.keys() & BY_ROW:
@@ -127,6 +131,8 @@ def _from_result(result: xr.Dataset, name: str) -> xr.Dataset:
     own = json.loads(result.attrs.get("settings", "{}"))
     if "layer_height_km" in columns and "layer_width_km" not in columns:
         columns["layer_width_km"] = own.get("layer_width_km") or np.nan
+    if command in ("sky", "joint") and "scale_height_km" not in columns:
+        columns["scale_height_km"] = own.get("scale_height_km", np.nan)
     return _completed(columns, name).assign_attrs(shape=own.get("shape"))
 
 
@@ -143,8 +149,11 @@ def _completed(given: xr.Dataset, name: str) -> xr.Dataset:
         variable = given.variables.get(key, xr.Variable((), fill))
         return tuple(sizes), np.array(variable.set_dims(sizes).values)
 
-    variables = {key: full(key, by_row) for key in BY_ROW} | {key: full(key, by_channel) for key in SPECTRAL}
+    variables = {key: full(key, by_row) for key in (*BY_ROW, *_ERRORS)} | {
+        key: full(key, by_channel) for key in SPECTRAL
+    }
     variables |= {key: full(key, by_row, False) for key in ("daily", "incomplete")}
+    variables |= {key: full(key, by_row, np.int8(Origin.INPUT)) for key in _ORIGINS}
     variables["time"] = full("time", by_row, np.datetime64("NaT", "ns"))
     coords = {"wavelength": given.wavelength.values.astype(float)}
     if "dvdlnr" in given:

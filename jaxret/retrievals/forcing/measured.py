@@ -5,24 +5,35 @@ import pandas as pd
 import xarray as xr
 
 from jaxret.errors import InputError
-from jaxret.retrievals.collocation import SAME_SITE_KM, distance_km
+from jaxret.prepare.collocation import SAME_SITE_KM, distance_km
 
+_KEYS = ("time", "wavelength", "latitude", "longitude")
 _SAME_CHANNEL_NM = 20  # an inversion's channel this near a measured one yields to it
 
 
 def measured_points(results: list[xr.Dataset]) -> pd.DataFrame:
-    """Every good SSA, by rising time, with its wavelength and, if known, its place."""
+    """Every good SSA, by rising time, with its wavelength and place."""
     tables = []
     for result in results:
         name = result.encoding.get("source", f"the result of {result.attrs['command']}")
         if not {"time", "ssa", "flag", "wavelength"} <= result.variables.keys():
             raise InputError(f"{name} has no SSA with times, so it cannot be matched with the inversions")
-        keys = [key for key in ("time", "wavelength", "latitude", "longitude") if key in result.variables]
+        result = _placed(result, name)
         good = result.ssa.where(result.flag == 0).variable
-        points = {key: result.variables[key].set_dims(good.sizes).values.ravel() for key in keys}
-        tables.append(pd.DataFrame(points | {"ssa": good.values.ravel()}).dropna(subset=["ssa", "time"]))
-    columns = ["time", "wavelength", "latitude", "longitude", "ssa"]
-    return pd.concat(tables).reindex(columns=columns).round({"wavelength": 0}).sort_values("time")
+        points = {key: result.variables[key].set_dims(good.sizes).values.ravel() for key in _KEYS}
+        tables.append(pd.DataFrame(points | {"ssa": good.values.ravel()}).dropna())
+    return pd.concat(tables).round({"wavelength": 0}).sort_values("time")
+
+
+def _placed(result: xr.Dataset, name: str) -> xr.Dataset:
+    if "latitude" in result.variables:
+        return result
+    if "latitude_deg" in result.attrs:  # a record's result in the first release
+        return result.assign_coords(latitude=result.latitude_deg, longitude=result.longitude_deg)
+    raise InputError(
+        f"{name} does not say where it was measured, so it cannot be matched with the inversions; "
+        "run it again with --site or --aeronet, or with latitude and longitude in its table"
+    )
 
 
 def with_measured_ssa(
@@ -44,7 +55,7 @@ def with_measured_ssa(
     place = rows.latitude.values, rows.longitude.values
     for row in np.flatnonzero((ends > starts) & np.isfinite(ssa).all(axis=1)):
         near = points.iloc[starts[row] : ends[row]]
-        near = near[~(distance_km(near.latitude, near.longitude, place[0][row], place[1][row]) > SAME_SITE_KM)]
+        near = near[distance_km(near.latitude, near.longitude, place[0][row], place[1][row]) <= SAME_SITE_KM]
         if near.empty:
             continue
         median = near.groupby("wavelength").ssa.median()

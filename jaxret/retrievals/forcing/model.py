@@ -12,10 +12,11 @@ from jax.typing import ArrayLike
 from jaxret.atmosphere import Exponential
 from jaxret.atmosphere.broadband import Bands, broadband_fluxes
 from jaxret.atmosphere.profiles import Profile
+from jaxret.forward.solvers import choose_solver
 from jaxret.particles import Optics
-from jaxret.rt import DiscreteOrdinates, Fluxes, Solver
+from jaxret.rt import Fluxes, Solver
 
-DEFAULT_SOLVER = DiscreteOrdinates(streams=8, pseudo_spherical=True)
+DEFAULT_SOLVER = choose_solver("fluxes")
 INPUTS = ("aod", "ssa", "asymmetry", "albedo")
 
 

@@ -5,7 +5,8 @@ import xarray as xr
 from scipy import constants
 
 from jaxret.atmosphere.molecules import air_above
-from jaxret.retrievals.results import described
+from jaxret.report.budget import budget_variable
+from jaxret.report.variables import described
 from jaxret.rt import Fluxes
 
 from .model import forcing_of
@@ -31,6 +32,7 @@ def products(
         for name, slope in forcing_of(slopes)._asdict().items():
             text = f"derivative of forcing_{name} in AOD at 550 nm, and in SSA, asymmetry and albedo in all bands"
             variables[f"forcing_{name}_sensitivity"] = described(("obs", "input"), slope, text, _FLUX)
+            variables[f"forcing_{name}_error"] = budget_variable(("obs",), slope * errors, f"forcing_{name}", _FLUX)
             variables[f"forcing_{name}_uncertainty"] = xr.Variable("obs", np.linalg.norm(slope * errors, axis=1))
     return variables
 

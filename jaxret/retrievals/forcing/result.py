@@ -4,9 +4,11 @@ import numpy as np
 import xarray as xr
 
 from jaxret.atmosphere.broadband import Bands
-from jaxret.retrievals.results import described, flag_counts, flag_summary, flag_variable
+from jaxret.prepare.place import POSITION
+from jaxret.report.flags import assumptions_summary, flag_summary, flag_variable
+from jaxret.report.variables import described
 
-from .flags import Flag, Origin, Spectra
+from .flags import Flag, Spectra
 from .model import INPUTS
 
 _BY_BAND = ("obs", "band")
@@ -29,10 +31,9 @@ def assemble(rows: xr.Dataset, computed: dict[str, xr.Variable], bands: Bands) -
         "sza_deg": ("obs", rows.sza_deg.values),
         "sun_distance_au": described("obs", rows.sun_distance_au.values, "distance to the sun", "astronomical_unit"),
         "water_cm": described("obs", used.water_cm.values, "precipitable water", "cm"),
-        "water_origin": flag_variable("obs", rows.water_origin.values, Origin, "where water_cm is from"),
         "ozone_du": ("obs", used.ozone_du.values),
-        "ozone_origin": flag_variable("obs", rows.ozone_origin.values, Origin, "where ozone_du is from"),
         "pressure_hpa": ("obs", used.pressure_hpa.values),
+        **{name: rows[name].variable for name in map(str, rows.data_vars) if name.endswith("_origin")},
         "input_error": described(("obs", "input"), rows.input_error.values, "assumed error (1 sigma) of each input"),
         "flag": flag_variable("obs", rows.flag.values, Flag),
     }
@@ -43,10 +44,9 @@ def assemble(rows: xr.Dataset, computed: dict[str, xr.Variable], bands: Bands) -
         "layer_base_km": described("layer", level_km[:-1], "height of the layer's base above the ground", "km"),
         "layer_top_km": described("layer", level_km[1:], "height of the layer's top above the ground", "km"),
         "input": list(INPUTS),
+        "error_source": list(INPUTS),
     }
-    known = {
-        name: ("obs", rows[name].values) for name in ("time", "latitude", "longitude") if rows[name].notnull().any()
-    }
+    known = {name: ("obs", rows[name].values) for name in ("time", *POSITION) if rows[name].notnull().any()}
     return xr.Dataset(computed | assumed, coords | known)
 
 
@@ -66,7 +66,4 @@ def summary(result: xr.Dataset) -> str:
         f"Median AOD at 550 nm {float(good.aod550.median()):.2f}, "
         f"heating by the aerosol {float(good.mean_heating_rate.median()):.2f} K/day"
     )
-    for gas, option in ("water", "--water-cm"), ("ozone", "--ozone-du"):
-        if count := flag_counts(good[f"{gas}_origin"]).get("climatology"):
-            lines.append(f"{gas.capitalize()} is a climatology in {count:,} rows; give --aeronet AOD files or {option}")
-    return "\n".join(lines)
+    return "\n".join(lines + assumptions_summary(good))

@@ -10,10 +10,11 @@ import xarray as xr
 from jaxret.atmosphere.broadband import Bands, load_bands
 from jaxret.batch import Execution
 from jaxret.errors import InputError
+from jaxret.forward.solvers import choose_solver
 from jaxret.io.aeronet import Aeronet, AeronetSources
 from jaxret.io.sources import Sources, as_sources
-from jaxret.retrievals.results import finish
-from jaxret.rt import DiscreteOrdinates, Solver
+from jaxret.report.finish import finish
+from jaxret.rt import Solver
 from jaxret.settings.forcing import Settings
 
 from .daily import sun_path
@@ -24,7 +25,7 @@ from .model import INPUTS
 from .products import absorption_effect, as_daily, products
 from .result import assemble
 from .solution import SunWeightedFluxes, solve
-from .spectra import aerosol_in_bands, spheroid_shape
+from .spectra import aerosol_in_bands
 from .surroundings import surroundings
 
 _DEFAULT_ERRORS = {"aod": 0.01, "ssa": 0.03, "asymmetry": 0.02}
@@ -48,8 +49,8 @@ def forcing(
         execution: device, precision, resuming and Dask.
         **settings: the command's options, as in `jaxret.settings.forcing.Settings`.
     """
-    chosen, bands, sources = Settings(**settings), load_bands(), as_sources(inputs)
-    transfer = solver or DiscreteOrdinates(chosen.streams, pseudo_spherical=not chosen.plane_parallel)
+    chosen, bands, sources = Settings.resolve(**settings), load_bands(), as_sources(inputs)
+    transfer = solver or choose_solver("fluxes", chosen.streams, plane_parallel=chosen.plane_parallel)
     given = gather(sources, aeronet, chosen)
     points = measured_points(given.measured_absorption) if given.measured_absorption else None
     parts = [_rows(each, given.sites, points, bands, transfer, chosen, execution) for each in given.columns]
@@ -60,10 +61,9 @@ def forcing(
             "50 km of a usable inversion; check the files, or raise --absorption-window-min"
         )
     result = assemble(rows, _computed(rows, bands, transfer, chosen, execution), bands)
-    shapes = sorted({spheroid_shape(each, chosen) for each in given.columns})
-    shape = ", ".join(shapes) if (rows.sphere_fraction < 1).any() else "sphere"
-    attrs = {"solver": solver and repr(solver), "shape": shape if rows.sphere_fraction.notnull().any() else None}
-    return finish(result, "forcing", chosen, sources, aeronet, **attrs)
+    used = set(rows.particle_shape.values) - {""}
+    shape = ", ".join(sorted(used - {"sphere"} or used)) or None
+    return finish(result, "forcing", chosen, sources, aeronet, solver=transfer, shape=shape)
 
 
 def _rows(

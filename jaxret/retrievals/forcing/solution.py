@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxret.atmosphere.broadband import Bands
 from jaxret.batch import Execution, map_observations
-from jaxret.retrievals.absorption.rows import spread
+from jaxret.report.variables import spread
 from jaxret.rt import Fluxes, Solver
 
 from .model import Scene, fluxes, fluxes_and_slopes

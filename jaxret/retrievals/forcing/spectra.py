@@ -8,8 +8,12 @@ import xarray as xr
 from jax import Array
 
 from jaxret.batch import Execution, map_observations
-from jaxret.particles import Binned, Kernels, bulk_optics, load_kernels
-from jaxret.retrievals.collocation import spectrum_at
+from jaxret.forward import Aerosol
+from jaxret.forward.sizes import binned_coarse_share
+from jaxret.origins import Origin
+from jaxret.particles import Binned, Kernels, load_kernels
+from jaxret.prepare.collocation import spectrum_at
+from jaxret.prepare.shapes import Shapes, choose_shape, dust_by_size
 from jaxret.settings.forcing import Settings
 
 from .flags import Flag, Spectra
@@ -22,7 +26,7 @@ _MOST_EXTRAPOLATED_ASYMMETRY = 0.95
 
 
 @dataclass
-class Aerosol:
+class BandOptics:
     """Optics over (row, band); `aod_shape` is 1 at 550 nm, and `legendre` has a last axis of moments."""
 
     aod550: np.ndarray
@@ -30,13 +34,15 @@ class Aerosol:
     ssa: np.ndarray
     legendre: np.ndarray
     sphere_fraction: np.ndarray
+    particle_shape: np.ndarray
+    shape_origin: np.ndarray
     spectra: np.ndarray
     flag: np.ndarray
 
 
 def aerosol_in_bands(
     columns: xr.Dataset, bands_nm: np.ndarray, moments: int, settings: Settings, execution: Execution | None
-) -> Aerosol:
+) -> BandOptics:
     """By the particles' own optics where the size distribution and index are known, and else by extrapolation."""
     aerosol = _extrapolated(columns, bands_nm, moments)
     if settings.spectra == "particles":
@@ -57,7 +63,7 @@ def _is_impossible(columns: xr.Dataset) -> np.ndarray:
     return impossible
 
 
-def _extrapolated(columns: xr.Dataset, bands_nm: np.ndarray, moments: int) -> Aerosol:
+def _extrapolated(columns: xr.Dataset, bands_nm: np.ndarray, moments: int) -> BandOptics:
     channels_nm, targets_nm = columns.wavelength.values, np.append(bands_nm, REFERENCE_NM)
     given = np.isfinite([columns[name].values for name in ("aod", "ssa", "asymmetry")])
     complete = np.asarray(given.all(axis=0))
@@ -72,12 +78,14 @@ def _extrapolated(columns: xr.Dataset, bands_nm: np.ndarray, moments: int) -> Ae
         usable = (complete == given.any(axis=0)).all(axis=1) & ((complete & np.isfinite(log_aod)).sum(axis=1) >= 2)
     ssa, asymmetry = (_extended(channels_nm, columns[name].values, bands_nm) for name in ("ssa", "asymmetry"))
     most = np.fmax.reduce(columns.asymmetry.values, axis=1, keepdims=True, initial=_MOST_EXTRAPOLATED_ASYMMETRY)
-    return Aerosol(
+    return BandOptics(
         aod550=aod550.copy(),
         aod_shape=aod_shape,
         ssa=ssa.clip(0, 1),
         legendre=asymmetry.clip(0, most.clip(max=1))[..., None] ** np.arange(moments),
         sphere_fraction=np.full(len(usable), np.nan),
+        particle_shape=np.full(len(usable), "", object),
+        shape_origin=np.full(len(usable), Origin.UNKNOWN, np.int8),
         spectra=np.full(len(usable), Spectra.EXTRAPOLATED),
         flag=np.where(usable, Flag.GOOD, Flag.MISSING_OPTICS),
     )
@@ -103,7 +111,7 @@ def _extended(x: np.ndarray, values: np.ndarray, targets: np.ndarray, logarithmi
 
 
 def _use_particles(
-    aerosol: Aerosol, columns: xr.Dataset, bands_nm: np.ndarray, settings: Settings, execution: Execution | None
+    aerosol: BandOptics, columns: xr.Dataset, bands_nm: np.ndarray, settings: Settings, execution: Execution | None
 ) -> None:
     """Replace the rows that have a size distribution and an index, which is held constant beyond its channels."""
     wavelength_nm = np.concatenate([bands_nm, [REFERENCE_NM], columns.wavelength.values])
@@ -112,7 +120,8 @@ def _use_particles(
     rows = np.isfinite(n[:, 0] + k[:, 0]) & (dvdlnr >= 0).all(axis=1) & (dvdlnr > 0).any(axis=1)
     if not rows.any():
         return
-    shape, fraction = _shape(columns, settings)
+    shapes = _shapes(columns, rows, settings)
+    shape, fraction = shapes.own_table, shapes.sphere_fraction
     only_spheres = (fraction[rows] == 1).all()
     kernels = load_kernels("sphere" if only_spheres else shape, settings.absorption, aerosol.legendre.shape[-1])
     outside = rows & ~np.all(kernels.covers(n, k, fraction[:, None]), axis=1)
@@ -130,26 +139,23 @@ def _use_particles(
     aerosol.aod550[rows], aerosol.aod_shape[rows] = aod[:, count], aod[:, :count] / aod[:, count, None]
     aerosol.ssa[rows], aerosol.legendre[rows] = ssa[:, :count].clip(0, 1), legendre[:, :count]
     aerosol.sphere_fraction[rows], aerosol.spectra[rows] = fraction[rows], Spectra.PARTICLES
-    aerosol.flag[rows] = Flag.GOOD
+    aerosol.particle_shape[rows] = np.where(fraction[rows] == 1, "sphere", shape)
+    aerosol.shape_origin[rows], aerosol.flag[rows] = shapes.origin[rows], Flag.GOOD
 
 
-def spheroid_shape(columns: xr.Dataset, settings: Settings) -> str:
-    return settings.shape or columns.attrs.get("shape") or "dubovik"
-
-
-def _shape(columns: xr.Dataset, settings: Settings) -> tuple[str, np.ndarray]:
-    """The kernel table, and each row's share of spheres: all of them where the input says nothing of shape."""
-    shape, own = spheroid_shape(columns, settings), columns.sphere_fraction.values
-    if shape == "sphere":
-        return shape, np.ones(len(own))
-    if settings.sphere_fraction is not None or settings.shape is not None:
-        return shape, np.full(len(own), settings.sphere_fraction or 0.0)
-    return shape, np.nan_to_num(own, nan=0.0 if columns.attrs.get("shape") else 1.0)
+def _shapes(columns: xr.Dataset, used: np.ndarray, settings: Settings) -> Shapes:
+    """A result keeps the shape that it was made with."""
+    own = columns.sphere_fraction.values
+    share = np.where(used, binned_coarse_share(columns.dvdlnr.values, columns.radius.values), np.nan)
+    dust, spheroids = dust_by_size(share, own, settings, columns.source), columns.attrs.get("shape") or "dubovik"
+    return choose_shape(
+        settings, own, dust, origin=columns.shape_origin.values, spheroids=spheroids, dust_shape=spheroids
+    )
 
 
 def _particle_optics(shared: tuple[Kernels, Array, Array], particles: tuple[Array, ...]) -> tuple[Array, Array, Array]:
     (kernels, wavelength_nm, radius_um), (dvdlnr, n, k, sphere_fraction) = shared, particles
     size = Binned(dvdlnr, radius_um)
-    optics = jax.vmap(lambda *band: bulk_optics(kernels, size, *band, sphere_fraction))(wavelength_nm, n, k)
+    optics = jax.vmap(lambda nm, n, k: Aerosol(size, n, k, sphere_fraction).optics(kernels, nm))(wavelength_nm, n, k)
     moments = optics.greek[..., 0] / np.arange(1, 2 * optics.greek.shape[1], 2, dtype=n.dtype)
     return optics.extinction, optics.ssa, moments / optics.scattering[:, None]

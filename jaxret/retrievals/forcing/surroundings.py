@@ -1,23 +1,24 @@
 """All that a column needs beside its aerosol optics: place, sun, gases, ground and the aerosol's profile."""
 
 import warnings
-from collections.abc import Iterator
 
 import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
-from jaxret.atmosphere import Exponential, Gaussian, standard_pressure_hpa
+from jaxret.atmosphere import Exponential, Gaussian
 from jaxret.atmosphere.broadband import Bands
 from jaxret.atmosphere.sun import sun_distance_au, sun_position
 from jaxret.errors import InputError, InputWarning
 from jaxret.io.aeronet import Aeronet
-from jaxret.retrievals import collocation
+from jaxret.origins import Origin
+from jaxret.prepare import collocation
+from jaxret.prepare.place import POSITION, nearby_sites, with_place
+from jaxret.prepare.surroundings import Defaults, settle_air, settle_albedo
 from jaxret.settings.forcing import Settings
 
-from .climatology import climatology
 from .daily import declination_deg
-from .flags import Flag, Origin
+from .flags import Flag
 
 _LIMITS = {
     "sza_deg": (0, 180),
@@ -28,24 +29,24 @@ _LIMITS = {
     "aerosol_share": (0, 1),
 }
 _AERONET_SOLAR_CONSTANT = 1364.0  # what the fluxes in its version 3 files imply, W m-2
+# No albedo is assumed, since it can change the sign of the forcing at the top.
+_DEFAULTS = Defaults(ozone_du=None, water_cm=None, albedo=None)
 _SCALE_HEIGHT_KM, _LAYER_WIDTH_KM = 2.0, 1.0
 
 
 def surroundings(columns: xr.Dataset, sites: list[Aeronet], bands: Bands, settings: Settings) -> xr.Dataset:
     """Each value is the option's, else the input's, else AERONET's, else the default; `flag` marks unusable rows."""
-    columns = _placed(columns, sites, settings)
-    rows = columns[["time", "latitude", "longitude", "elevation_m"]].drop_attrs()
-    nearby = list(_nearby(columns, sites))
-    for name in "water_cm", "ozone_du":
-        fallback = climatology(name, rows.time.values, rows.latitude.values, rows.elevation_m.values)
-        values, origin = _first_known(name, columns, nearby, fallback, settings)
-        rows[name], rows[f"{name.split('_')[0]}_origin"] = ("obs", values), ("obs", origin)
+    columns = with_place(columns, sites, settings.site, required=False)
+    nearby = nearby_sites(columns, sites)
+    settled = settle_air(columns, nearby, settings, _DEFAULTS, ("water_cm", "ozone_du", "pressure_hpa"))
+    albedo, settled["albedo_origin"] = settle_albedo(columns, nearby, settings, _DEFAULTS, bands.wavelength_nm)
+    if np.isnan(albedo).all() and (columns.ssa.notnull() | columns.k.notnull()).any() and not columns.incomplete.all():
+        raise InputError(f"{columns.source} gives no surface albedo; give --albedo, or inversion files with --aeronet")
+    rows = columns[["time", *POSITION, "site_origin"]].drop_attrs().assign(albedo=(("obs", "band"), albedo))
+    rows = rows.assign({name: ("obs", values) for name, values in settled.items()})
     if any(site.aod is not None for site, _ in nearby) and (rows.water_origin == Origin.CLIMATOLOGY).all():
         message = f"the AERONET AOD files have no water vapour within a day of {columns.source}; a climatology is used"
         warnings.warn(message, InputWarning, stacklevel=2)
-    standard = standard_pressure_hpa(rows.elevation_m.fillna(0).values)
-    rows["pressure_hpa"] = "obs", _first_known("pressure_hpa", columns, nearby, standard, settings)[0]
-    rows["albedo"] = ("obs", "band"), _albedo(columns, nearby, bands.wavelength_nm, settings)
     rows["aerosol_share"] = ("obs", "layer"), _aerosol_shares(columns, bands.level_km, settings)
     rows = rows.assign({name: ("obs", values) for name, values in _sun(columns).items()})
 
@@ -55,59 +56,6 @@ def surroundings(columns: xr.Dataset, sites: list[Aeronet], bands: Bands, settin
         impossible |= ~((values >= low) & (values <= high)).reshape(len(impossible), -1).all(axis=1)
     faults = impossible, rows.albedo.isnull().any("band").values
     return rows.assign(flag=("obs", np.select(faults, (Flag.INVALID_INPUT, Flag.NO_ALBEDO), Flag.GOOD)))
-
-
-def _placed(columns: xr.Dataset, sites: list[Aeronet], settings: Settings) -> xr.Dataset:
-    """At the `site` option; or, if the input has no place, at that of the only AERONET site."""
-    site = settings.site or (sites[0].site if len({each.site.name for each in sites}) == 1 else None)
-    if site is None:
-        return columns
-    place = {"latitude": site.latitude_deg, "longitude": site.longitude_deg, "elevation_m": site.elevation_m}
-    kept = columns.latitude.notnull() & (settings.site is None)
-    return columns.assign({name: columns[name].where(kept, value) for name, value in place.items()})
-
-
-def _nearby(columns: xr.Dataset, sites: list[Aeronet]) -> Iterator[tuple[Aeronet, np.ndarray]]:
-    """The AERONET sites that serve any rows, each with the times of those rows and NaT for the others."""
-    served = False
-    for each in sites:
-        km = collocation.distance_km(
-            columns.latitude, columns.longitude, each.site.latitude_deg, each.site.longitude_deg
-        )
-        if (near := np.asarray(km <= collocation.SAME_SITE_KM)).any():
-            served = True
-            yield each, np.where(near, columns.time.values, np.datetime64("NaT"))
-    if sites and not served:
-        names = ", ".join(dict.fromkeys(each.site.name for each in sites))
-        raise InputError(f"{columns.source} is not within {collocation.SAME_SITE_KM:g} km of the AERONET site {names}")
-
-
-def _first_known(
-    name: str, columns: xr.Dataset, nearby: list[tuple[Aeronet, np.ndarray]], fallback: np.ndarray, settings: Settings
-) -> tuple[np.ndarray, np.ndarray]:
-    option = getattr(settings, name)
-    candidates = [(Origin.OPTION, np.nan if option is None else option), (Origin.INPUT, columns[name].values)]
-    candidates += [(Origin.AERONET, collocation.column_at(site, name, time)) for site, time in nearby]
-    origins, values = zip(*candidates, (Origin.CLIMATOLOGY, fallback), strict=True)
-    stacked = np.array(np.broadcast_arrays(*values))
-    first = np.isfinite(stacked).argmax(axis=0)
-    return stacked[first, np.arange(len(first))], np.array(origins)[first]
-
-
-def _albedo(
-    columns: xr.Dataset, nearby: list[tuple[Aeronet, np.ndarray]], bands_nm: np.ndarray, settings: Settings
-) -> np.ndarray:
-    if settings.albedo is not None:
-        return np.tile(settings.albedo.at(bands_nm), (columns.sizes["obs"], 1))
-    albedo = collocation.spectrum_at(columns.albedo, bands_nm)
-    for site, time in nearby:
-        if site.inversions is not None:
-            inversions = collocation.nearest_inversion(site, time, need=["albedo"])
-            albedo = np.where(np.isnan(albedo), collocation.spectrum_at(inversions.albedo, bands_nm), albedo)
-    # No default: the albedo can change the sign of the forcing at the top.
-    if np.isnan(albedo).all() and (columns.ssa.notnull() | columns.k.notnull()).any() and not columns.incomplete.all():
-        raise InputError(f"{columns.source} gives no surface albedo; give --albedo, or inversion files with --aeronet")
-    return albedo
 
 
 def _aerosol_shares(columns: xr.Dataset, level_km: np.ndarray, settings: Settings) -> np.ndarray:

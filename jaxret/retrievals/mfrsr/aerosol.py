@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from jaxret.io.aeronet import Aeronet
+from jaxret.origins import Origin, first_known
 from jaxret.particles import Lognormal, bulk_optics, load_kernels
-from jaxret.retrievals import collocation
+from jaxret.prepare import collocation
+from jaxret.prepare.shapes import Shapes, choose_shape
 from jaxret.settings.mfrsr import Settings
-
-from .observations import first_known
-from .shapes import choose_shape
 
 DUST_ANGSTROM = 0.6
 BUILT_IN_MODES = {"fine_radius_um": 0.15, "fine_sigma": 0.45, "coarse_radius_um": 2.2, "coarse_sigma": 0.65}
@@ -25,7 +24,7 @@ _BUILT_IN_ALBEDO = ((440, 500, 675, 870), (0.04, 0.06, 0.1, 0.3))
 @dataclass(frozen=True)
 class Aerosol:
     rows: dict[str, Any]  # broadcast to (obs, wavelength)
-    shape: np.ndarray
+    shapes: Shapes
     found: np.ndarray  # (obs, 1)
     albedo_assumed: np.ndarray
     description: str
@@ -39,15 +38,17 @@ def from_inversions(
     inversion = collocation.nearest_inversion(aeronet, time, need=need, max_sky_residual=settings.max_sky_residual)
     fraction = collocation.sphere_fraction(inversion)
     dust = (angstrom < DUST_ANGSTROM) & ~(fraction > 0.5)  # sea salt is coarse too, but round
-    shape, fraction = choose_shape(fraction[:, None], dust[:, None], settings)
+    shapes = choose_shape(
+        settings, fraction[:, None], dust[:, None], origin=Origin.AERONET, dust_shape=settings.dust_shape
+    )
     albedo, assumed = _albedo(collocation.spectrum_at(inversion.albedo, wavelength_nm), wavelength_nm, settings)
     rows = {
         "dvdlnr": inversion.dvdlnr.values[:, None],
         "real_index": first_known(settings.real_index, collocation.spectrum_at(inversion.n, wavelength_nm)),
-        "sphere_fraction": fraction,
+        "sphere_fraction": shapes.sphere_fraction,
         "albedo": albedo,
     }
-    return Aerosol(rows, shape, inversion.found.values[:, None], assumed, "AERONET inversions")
+    return Aerosol(rows, shapes, inversion.found.values[:, None], assumed, "AERONET inversions")
 
 
 def built_in(
@@ -57,13 +58,13 @@ def built_in(
     angstrom = first_known(pd.Series(angstrom).groupby(day, dropna=False).transform("median").to_numpy(), 1.0)[:, None]
     real_index = BUILT_IN_REAL_INDEX if settings.real_index is None else settings.real_index
     fine = _fine_share(angstrom, pair_nm)
-    shape, fraction = choose_shape(np.nan, angstrom < DUST_ANGSTROM, settings)
+    shapes = choose_shape(settings, np.nan, angstrom < DUST_ANGSTROM, dust_shape=settings.dust_shape)
     albedo, assumed = _albedo(np.nan, wavelength_nm, settings)
     rows = BUILT_IN_MODES | {"fine_volume": fine, "coarse_volume": 1 - fine}
-    rows |= {"real_index": real_index, "sphere_fraction": fraction, "albedo": albedo}
+    rows |= {"real_index": real_index, "sphere_fraction": shapes.sphere_fraction, "albedo": albedo}
     modes = "{fine_radius_um} and {coarse_radius_um} um".format(**BUILT_IN_MODES)
     description = f"built-in model: modes at {modes} mixed by the Angstrom exponent, n = {real_index:g}"
-    return Aerosol(rows, shape, np.ones_like(angstrom, bool), assumed, description)
+    return Aerosol(rows, shapes, np.ones_like(angstrom, bool), assumed, description)
 
 
 def _fine_share(angstrom: np.ndarray, pair_nm: tuple[float, float]) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from jaxret.errors import InputError, InputWarning
-from jaxret.retrievals.results import described
+from jaxret.report.variables import described
 from jaxret.settings.base import Spectrum
 from jaxret.settings.mfrsr import Settings
 

@@ -2,9 +2,6 @@
 
 from enum import IntEnum
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 
 class Flag(IntEnum):
     GOOD = 0
@@ -21,9 +18,3 @@ class Flag(IntEnum):
     RATIO_TOO_LOW = 11
     NOT_CONVERGED = 12
     SEVERAL_SOLUTIONS = 13
-
-
-def first_that_applies(*tests: tuple[Flag, ArrayLike]) -> np.ndarray:
-    """The flag of the first test that is true, or GOOD. Tests broadcast."""
-    flags, conditions = zip(*tests, strict=True)
-    return np.select(np.broadcast_arrays(*conditions), flags, Flag.GOOD).astype(np.int8)

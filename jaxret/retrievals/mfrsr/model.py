@@ -7,17 +7,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxret.atmosphere import Gaussian, build_layers
+from jaxret.forward import DiffuseRatio
+from jaxret.forward.rows import Row, column_of, row_optics
+from jaxret.forward.sizes import MODE_OF_BIN
+from jaxret.forward.solvers import choose_solver
 from jaxret.inverse.roots import RootFinder
 from jaxret.particles import AERONET_RADII_UM, Kernels
-from jaxret.retrievals.absorption.particles import Row, particle_optics
 from jaxret.retrievals.absorption.solve import Absorption, Solution, differentiable_k, solve_for_k
-from jaxret.rt import DiscreteOrdinates, Lambertian, Solver
+from jaxret.rt import Solver
 
-DEFAULT_SOLVER = DiscreteOrdinates(streams=8, pseudo_spherical=True)
-_LAYERS = 4  # placed around the aerosol, four are as good as many
+DEFAULT_SOLVER = choose_solver("fluxes")
 
-_FINE_BINS = int(np.sum(AERONET_RADII_UM < 0.6))
+_FINE_BINS = int(np.sum(MODE_OF_BIN == 0))
 _BIN_WIDTH = float(np.log(AERONET_RADII_UM[1] / AERONET_RADII_UM[0]))
 
 # The inputs that the error budget moves. Keeping the derivative of k in the others would only cost memory.
@@ -35,17 +36,8 @@ def forward(kernels: Kernels, row: Row, k: Array, solver: Solver = DEFAULT_SOLVE
     AERONET's 22 bins as `dvdlnr`; and, if there is any, `ozone_optical_depth` and `no2_optical_depth`. `kernels` come
     from `jaxret.particles.load_kernels`, with at least `solver.streams + 1` moments.
     """
-    layers = build_layers(
-        row["wavelength_nm"],
-        particle_optics(kernels, row, k),
-        Gaussian(row["layer_height_km"], row["layer_width_km"]),
-        row["pressure_hpa"],
-        ozone_optical_depth=row.get("ozone_optical_depth", 0.0),
-        no2_optical_depth=row.get("no2_optical_depth", 0.0),
-        count=_LAYERS,
-    )
-    flux = solver.fluxes(layers, Lambertian(row["albedo"]), row["sza_deg"])
-    return flux.down[-1] / flux.direct[-1] * jnp.cos(jnp.radians(row["sza_deg"]))
+    radiometer = DiffuseRatio(row["wavelength_nm"], row["sza_deg"])
+    return radiometer.from_optics(row_optics(kernels, row, k), column_of(row), solver)
 
 
 def invert(
@@ -76,7 +68,7 @@ class RowSolver:
             # Without its derivatives the model itself is the cheap one: 4 streams would start 0.02 off in SSA.
             cheap_model=partial(model, kernels, row),
             optimiser=self.optimiser,
-            particles=lambda _, row, k: particle_optics(without_moments, row, k),
+            particles=lambda _, row, k: row_optics(without_moments, row, k),
         )
         kept = {name: value for name, value in solution.k_sensitivity.items() if name in _K_INPUTS}
         return solution._replace(k_sensitivity=kept, ssa_sensitivity=_by_mode(solution.ssa_sensitivity, row))

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jaxret.retrievals.absorption.budget import Sources
+from jaxret.prepare.shapes import Shapes
+from jaxret.report.budget import Sources
 from jaxret.settings.mfrsr import Settings
 
 LAYER_HEIGHT_KM = 3.0
@@ -19,7 +20,7 @@ class Observations:
 
     flag: np.ndarray
     rows: dict[str, Any]  # the forward model's inputs and `dd_ratio`; `dvdlnr` has a last axis of 22 besides
-    shape: np.ndarray  # a `Shape`
+    shapes: Shapes
     errors: Sources
     depth_per_du: dict[str, np.ndarray]
     known: xr.Dataset  # what the result holds whether or not k is found
@@ -48,12 +49,3 @@ def common_errors(rows: dict[str, Any], settings: Settings, albedo_assumed: Any 
         "shape": {"sphere_fraction": settings.sphere_fraction_error},
         "albedo": {"albedo": albedo_error},
     }
-
-
-def first_known(*choices: Any) -> np.ndarray:
-    """Element by element, the first of the choices that is neither None nor NaN."""
-    value = np.asarray(np.nan)
-    for choice in choices:
-        if choice is not None:
-            value = np.where(np.isnan(value), choice, value)
-    return value

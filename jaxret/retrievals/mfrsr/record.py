@@ -8,20 +8,23 @@ import xarray as xr
 
 from jaxret.errors import InputError
 from jaxret.io.aeronet import Aeronet
-from jaxret.io.shadowband import SITE_ATTRIBUTES
-from jaxret.retrievals import collocation
-from jaxret.retrievals.absorption.angstrom import absorption_angstrom
-from jaxret.retrievals.results import described
+from jaxret.origins import ASSUMED, first_known
+from jaxret.prepare import collocation
+from jaxret.prepare.angstrom import angstrom_fit
+from jaxret.prepare.place import POSITION
+from jaxret.prepare.surroundings import AIR, ORIGINS
+from jaxret.report.flags import first_that_applies
+from jaxret.report.variables import described
 from jaxret.settings.base import Site
 from jaxret.settings.mfrsr import Settings
 
 from .aerosol import Aerosol, built_in, from_inversions
 from .beam import Beam, trace_beam
 from .calibration import Calibration, calibrate
-from .flags import Flag, first_that_applies
-from .observations import LAYER_HEIGHT_KM, LAYER_WIDTH_KM, Observations, common_errors, first_known
+from .flags import Flag
+from .observations import LAYER_HEIGHT_KM, LAYER_WIDTH_KM, Observations, common_errors
 from .screening import cloudy, near, spiky
-from .station import aerosol_channels, air_columns, find_site
+from .station import aerosol_channels, with_station
 
 _SPECTRAL = ("obs", "wavelength")
 _BEAM_AOD_MAX_SZA_DEG = 80  # lower, the diffuser's cosine response spoils the beam
@@ -40,7 +43,7 @@ class Scene:
     wavelength_nm: np.ndarray  # each channel's typical equivalent wavelength
     beam: Beam
     air: dict[str, np.ndarray]
-    assumed: dict[str, np.ndarray]
+    origins: dict[str, np.ndarray]
     rows: dict[str, Any]  # the model's inputs, but for the aerosol's own
 
 
@@ -48,11 +51,13 @@ def set_scene(record: xr.Dataset, aeronet: Aeronet | None, settings: Settings) -
     time = record.time.values
     if np.isnat(time).all():
         raise InputError(f"{record.source} has no time that can be read")
-    site = find_site(record, aeronet, settings)
+    station = with_station(record, aeronet, settings)
+    site = Site(*(float(station[name][0]) for name in POSITION))
     for product in "aod", "inversions":
         if aeronet is not None and getattr(aeronet, product) is not None:
             collocation.require_overlap(aeronet, time, product)
-    air, assumed = air_columns(record, site, aeronet, settings)
+    air = {name: station[name].values[:, None] for name in AIR}
+    origins = {name: station[name].values for name in ORIGINS if name in station}
     height_km = float(first_known(settings.layer_height_km, LAYER_HEIGHT_KM))
     beam = trace_beam(record, site, air, height_km, settings.plane_parallel)
     rows = {
@@ -65,7 +70,7 @@ def set_scene(record: xr.Dataset, aeronet: Aeronet | None, settings: Settings) -
     }
     daylight = beam.wavelength_nm[np.isfinite(beam.wavelength_nm).all(axis=1)]
     wavelength_nm = np.median(daylight, axis=0) if daylight.size else record.wavelength.values
-    return Scene(site, time, collocation.solar_day(time, site.longitude_deg), wavelength_nm, beam, air, assumed, rows)
+    return Scene(site, time, collocation.solar_day(time, site.longitude_deg), wavelength_nm, beam, air, origins, rows)
 
 
 def from_record(record: xr.Dataset, aeronet: Aeronet | None, settings: Settings) -> Observations:
@@ -129,7 +134,7 @@ def from_record(record: xr.Dataset, aeronet: Aeronet | None, settings: Settings)
     aod_errors = [terms.get("aod", 0.0) for terms in errors.values()]
     known["aod_uncertainty"] = _SPECTRAL, np.sqrt(sum(np.square(term) for term in aod_errors)) + 0 * aod
     known.attrs |= {"particles": aerosol.description, "aod_source": "AERONET" if photometer else "the measured beam"}
-    return Observations(flag, rows, aerosol.shape, errors, beam.depth_per_du, known)
+    return Observations(flag, rows, aerosol.shapes, errors, beam.depth_per_du, known)
 
 
 def describe_aerosol(
@@ -146,7 +151,7 @@ def _ratio(total: np.ndarray, direct: np.ndarray, beam: Beam) -> np.ndarray:
 
 def _own_spectrum(aod: np.ndarray, wavelength_nm: np.ndarray) -> tuple[np.ndarray, np.ndarray, tuple[float, float]]:
     """AOD at 440 nm as (obs, 1) and the Angstrom exponent, from the channels' own AOD; and the range of that fit."""
-    angstrom = absorption_angstrom(wavelength_nm, aod, 0.0)[0]
+    angstrom = angstrom_fit(wavelength_nm, aod, 0.0)[0]
     nearest = np.argmin(np.where(np.isnan(aod), np.inf, np.abs(wavelength_nm - 440)), axis=1)
     aod_440 = aod[np.arange(len(aod)), nearest] * (wavelength_nm[nearest] / 440) ** first_known(angstrom, 1.0).clip(
         0, 3
@@ -167,7 +172,9 @@ def _record_errors(
             return {"aod": ln_change / beam.aerosol_air_mass}
         return {"dd_ratio": np.where(corrected, -(rows["dd_ratio"] + beam.cosine) * ln_change, 0)}
 
-    ozone_du = first_known(settings.ozone_error_du, np.where(scene.assumed["ozone_du"], 40.0, 10.0))
+    ozone_du = first_known(
+        settings.ozone_error_du, np.where(np.isin(scene.origins["ozone_origin"], ASSUMED), 40.0, 10.0)[:, None]
+    )
     ozone = ozone_du * beam.depth_per_du["ozone"]
     errors = {
         "calibration": of_brighter_beam(calibration.error),
@@ -188,10 +195,8 @@ def _known(record: xr.Dataset, scene: Scene, calibration: Calibration, rows: dic
     variables |= {name: ("obs", values[:, 0]) for name, values in along_obs.items()}
     text = "radiatively equivalent wavelength"
     variables["equivalent_wavelength_nm"] = described(_SPECTRAL, rows["wavelength_nm"], text, "nm")
-    used = (scene.beam.sza_deg < 70) & np.isfinite(rows["aod"]).any(axis=1, keepdims=True)
-    attrs = dict(zip(SITE_ATTRIBUTES, scene.site, strict=True)) | {
-        "calibration": _CALIBRATIONS[calibration.method],
-        "assumed": " ".join(name for name, assumed in scene.assumed.items() if (assumed & used).any()),
-    }
+    variables |= {name: ("obs", origin) for name, origin in scene.origins.items()}
+    variables |= {name: ("obs", np.full(len(scene.time), x)) for name, x in zip(POSITION, scene.site, strict=True)}
+    attrs = {"calibration": _CALIBRATIONS[calibration.method]}
     coords = {"time": ("obs", scene.time), "wavelength": record.wavelength.values}
     return xr.Dataset(variables, coords).merge(calibration.variables).assign_attrs(attrs)

@@ -11,12 +11,14 @@ from jaxret.io.aeronet import Aeronet, AeronetSources, given_site
 from jaxret.io.shadowband import read_shadowband
 from jaxret.io.sources import Kind, Source, Sources, as_sources, file_kind, source_name
 from jaxret.io.tables import has_columns
-from jaxret.retrievals.collocation import require_overlap
-from jaxret.retrievals.results import finish
+from jaxret.prepare.collocation import require_overlap
+from jaxret.prepare.matchups import read_matchups
+from jaxret.report.finish import finish
+from jaxret.retrievals.absorption.solve import newton
 from jaxret.rt import Solver
 from jaxret.settings.mfrsr import Settings
 
-from .matchups import from_matchups, read_matchups
+from .matchups import from_matchups
 from .observations import Observations
 from .record import from_record
 from .solution import default_solver, solve
@@ -43,14 +45,13 @@ def mfrsr(
         execution: device, precision, resuming and Dask.
         **settings: the command's options, as in `jaxret.settings.mfrsr.Settings`.
     """
-    chosen = Settings(**settings)
+    chosen = Settings.resolve(**settings)
     check_root_finder(optimiser, "mfrsr")
     sources, photometer = as_sources(inputs), given_site(aeronet)
-    result = solve(
-        _observe(sources, photometer, chosen), chosen, solver or default_solver(chosen), optimiser, execution
-    )
-    swapped = {name: value and repr(value) for name, value in (("solver", solver), ("optimiser", optimiser))}
-    return finish(with_statistics(result, photometer, chosen), "mfrsr", chosen, sources, aeronet, **swapped)
+    solver = solver or default_solver(chosen)
+    result = solve(_observe(sources, photometer, chosen), chosen, solver, optimiser, execution)
+    result = with_statistics(result, photometer, chosen)
+    return finish(result, "mfrsr", chosen, sources, aeronet, solver=solver, optimiser=optimiser or newton())
 
 
 def _observe(sources: list, aeronet: Aeronet | None, settings: Settings) -> Observations:
@@ -61,12 +62,14 @@ def _observe(sources: list, aeronet: Aeronet | None, settings: Settings) -> Obse
         return from_record(read_shadowband(sources, settings.date_order), aeronet, settings)
     if any(is_record):
         record, table = (source_name(sources[is_record.index(kind)]) for kind in (True, False))
-        read_matchups(sources[is_record.index(False)], settings)  # if it is no matchup table either, say why
+        read_matchups(
+            sources[is_record.index(False)], settings, ["dd_ratio"]
+        )  # if it is no matchup table either, say why
         raise InputError(f"{record} is a shadowband record and {table} a matchup table; give one kind at a time")
     for name in "channels_nm", "v0", "summary_max_angstrom":
         if getattr(settings, name) is not None:
             raise InputError(f"--{name.replace('_', '-')} is for a shadowband record, not for a matchup table")
-    matchups = read_matchups(sources, settings)
+    matchups = read_matchups(sources, settings, ["dd_ratio"])
     if aeronet is not None:
         if "time" not in matchups.coords:
             raise InputError(f"{matchups.source} has no time column, so it cannot be compared with the --aeronet files")

@@ -11,17 +11,19 @@ from numpy.typing import ArrayLike
 
 from jaxret.batch import Execution, map_observations
 from jaxret.errors import InputError
+from jaxret.forward.rows import Row, row_optics
 from jaxret.io.aeronet import AeronetSources, read_aeronet
 from jaxret.io.shadowband import SITE_ATTRIBUTES
 from jaxret.io.sources import Sources
 from jaxret.particles import Kernels
-from jaxret.retrievals import collocation
-from jaxret.retrievals.absorption.particles import Row, particle_optics
+from jaxret.prepare import collocation
+from jaxret.prepare.matchups import read_matchups
+from jaxret.report.flags import first_that_applies
 from jaxret.rt import Solver
 from jaxret.settings.mfrsr import Settings
 
-from .flags import Flag, first_that_applies
-from .matchups import from_matchups, read_matchups
+from .flags import Flag
+from .matchups import from_matchups
 from .model import forward
 from .observations import Observations
 from .record import describe_aerosol, set_scene
@@ -38,8 +40,8 @@ def simulate(
     Rows that are impossible or outside the kernel tables get NaN. `settings` are those of `jaxret.mfrsr`.
     """
     unscreened: dict[str, Any] = {"min_aod": 0, "max_sza_deg": _MAX_SZA_DEG}
-    chosen = Settings(**unscreened | settings)
-    matchups = read_matchups(table, chosen, measured=("imag_index",))
+    chosen = Settings.resolve(**unscreened | settings)
+    matchups = read_matchups(table, chosen, ["imag_index"])
     observations = from_matchups(matchups.assign(dd_ratio=xr.ones_like(matchups.aod)), chosen)
     observations = replace(observations, rows=observations.rows | {"imag_index": matchups.imag_index.values})
     ratio, ssa = _run(observations, chosen, solver, execution)
@@ -69,7 +71,7 @@ def simulate_record(
         aureole: this share of the direct signal, per unit AOD, moves from the diffuse signal into the beam.
         noise: relative standard deviation of each signal.
     """
-    chosen, photometer = Settings(**settings), read_aeronet(aeronet)
+    chosen, photometer = Settings.resolve(**settings), read_aeronet(aeronet)
     if photometer.aod is None:
         raise InputError("simulating a record needs AERONET AOD, not inversions alone")
     coords = {"time": ("obs", np.asarray(time, "datetime64[ns]")), "wavelength": np.atleast_1d(wavelength_nm) * 1.0}
@@ -81,7 +83,7 @@ def simulate_record(
         aerosol = describe_aerosol(scene, photometer, angstrom, (440.0, 870.0), chosen)
     rows = scene.rows | aerosol.rows | {"aod": aod, "imag_index": np.broadcast_to(k, aod.shape)}
     flag = first_that_applies((Flag.LOW_SUN, scene.beam.sza_deg > _MAX_SZA_DEG), (Flag.NO_AERONET_AOD, np.isnan(aod)))
-    ratio, ssa = _run(Observations(flag, rows, aerosol.shape, {}, {}, record), chosen, solver, execution)
+    ratio, ssa = _run(Observations(flag, rows, aerosol.shapes, {}, {}, record), chosen, solver, execution)
 
     direct, cosine = scene.beam.direct(np.asarray(v0), aod), scene.beam.cosine
     signals = np.stack([ratio + cosine, ratio - aureole * aod * cosine]) * direct
@@ -98,7 +100,7 @@ class _Simulator:
 
     def __call__(self, kernels: Kernels, row: Row) -> tuple[Array, Array]:
         k = row["imag_index"]
-        return forward(kernels, row, k, self.solver), particle_optics(kernels, row, k).ssa
+        return forward(kernels, row, k, self.solver), row_optics(kernels, row, k).ssa
 
 
 def _run(

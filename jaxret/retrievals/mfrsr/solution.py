@@ -7,19 +7,21 @@ import numpy as np
 import xarray as xr
 
 from jaxret.batch import Execution, map_observations
+from jaxret.forward.solvers import choose_solver, kernels_for
 from jaxret.inverse.roots import RootFinder, RootStatus
 from jaxret.particles import Kernels, load_kernels
-from jaxret.retrievals.absorption.budget import aaod_error, error_budget, total_error
-from jaxret.retrievals.absorption.rows import impossible
+from jaxret.prepare.limits import impossible
+from jaxret.prepare.shapes import Shape
+from jaxret.report.budget import aaod_error, budget_variable, error_budget, total_error
+from jaxret.report.flags import flag_variable
+from jaxret.report.variables import described, rms_by_row
 from jaxret.retrievals.absorption.solve import Solution
-from jaxret.retrievals.results import described, flag_variable
-from jaxret.rt import DiscreteOrdinates, Solver
+from jaxret.rt import Solver
 from jaxret.settings.mfrsr import Settings
 
 from .flags import Flag
 from .model import RowSolver
 from .observations import Observations
-from .shapes import Shape
 
 CHUNK = 32
 _FLAG_OF_STATUS = np.zeros(len(RootStatus), np.int8)
@@ -33,7 +35,7 @@ _RETRIEVED = ("k", "k_uncertainty", "ssa", "ssa_uncertainty", "aaod", "aaod_unce
 
 
 def default_solver(settings: Settings) -> Solver:
-    return DiscreteOrdinates(settings.streams, settings.stokes, pseudo_spherical=not settings.plane_parallel)
+    return choose_solver("fluxes", settings.streams, settings.stokes, settings.plane_parallel)
 
 
 def by_shape(
@@ -42,12 +44,14 @@ def by_shape(
     """For each shape: its tables as `RowSolver` takes them, where its rows are, and the rows. Updates `flag`."""
     tables: dict[str, list[Shape]] = {}
     for shape in Shape:
-        tables.setdefault(shape.table(settings), []).append(shape)
+        # Spheres come with spheroids too, since the shape error compares the two.
+        compared = Shape.DUBOVIK if shape is Shape.SPHERE and settings.sphere_fraction_error else shape
+        tables.setdefault(observations.shapes.table(compared), []).append(shape)
     for table, shapes in tables.items():
-        chosen = (flag == Flag.GOOD) & np.isin(observations.shape, shapes)
+        chosen = (flag == Flag.GOOD) & np.isin(observations.shapes.shape, shapes)
         if not chosen.any():
             continue
-        kernels = load_kernels(table, settings.absorption, solver.streams + 1, solver.stokes)
+        kernels = kernels_for(solver, table, settings.absorption, radiances=False)
         rows = observations.select(chosen)
         outside = ~np.asarray(kernels.covers(rows["real_index"], rows.get("imag_index", 0.0)))
         flag[chosen] = np.select([impossible(rows), outside], [Flag.INVALID_INPUT, Flag.INDEX_OUTSIDE_TABLE], Flag.GOOD)
@@ -94,17 +98,17 @@ def solve(
     flag[(flag == Flag.GOOD) & ~np.isfinite(values["ssa_uncertainty"])] = Flag.NOT_CONVERGED
     for array in (*values.values(), sensitivity, budget):
         array[flag != Flag.GOOD] = np.nan
-    shapes = np.broadcast_to(observations.shape, flag.shape)
+    shapes = np.broadcast_to(observations.shapes.shape, flag.shape)
     variables = {name: (dims, values[name]) for name in _RETRIEVED} | {
         "flag": flag_variable(dims, flag, Flag),
-        "residual": described("obs", _rms(values["misfit"]), "relative misfit before the last Newton step"),
+        "residual": described("obs", rms_by_row(values["misfit"]), "relative misfit before the last Newton step"),
         "ssa_sensitivity": ((*dims, "input"), sensitivity),
-        "ssa_error": described((*dims, "error_source"), budget, "change of SSA for a 1 sigma error of each source"),
+        "ssa_error": budget_variable(dims, budget, "SSA"),
         "particle_shape": flag_variable("obs", shapes.reshape(len(flag), -1)[:, 0], Shape, "spheroids in the mixture"),
+        "shape_origin": ("obs", observations.shapes.origin.ravel()),
     }
     sources = described("error_source", list(observations.errors), "source of error", None)
-    used = np.unique(shapes[flag == Flag.GOOD]) if (flag == Flag.GOOD).any() else np.unique(shapes)
-    attrs = observations.known.attrs | {"shape": ", ".join(Shape(shape).label(settings) for shape in used)}
+    attrs = observations.known.attrs | {"shape": observations.shapes.label(flag == Flag.GOOD)}
     result = xr.Dataset(variables, {"input": inputs, "error_source": sources})
     return result.merge(observations.known).assign_attrs(attrs)
 
@@ -133,10 +137,3 @@ def _with_errors(
 def _input_names(observations: Observations) -> list[str]:
     names = {*observations.rows, "fine_volume", "coarse_volume", "ozone_du", "no2_du"}
     return sorted(names - {"dvdlnr", "no2_optical_depth"})
-
-
-def _rms(misfit: np.ndarray) -> np.ndarray:
-    """Over the channels that have a result."""
-    misfit = misfit.reshape(len(misfit), -1)
-    count = np.isfinite(misfit).sum(axis=1)
-    return np.sqrt(np.nansum(misfit**2, axis=1) / np.where(count, count, np.nan))

@@ -5,15 +5,11 @@ import warnings
 import numpy as np
 import xarray as xr
 
-from jaxret.atmosphere import standard_pressure_hpa
 from jaxret.errors import InputError, InputWarning
 from jaxret.io.aeronet import Aeronet
-from jaxret.io.shadowband import SITE_ATTRIBUTES
-from jaxret.retrievals import collocation
-from jaxret.settings.base import Site
+from jaxret.prepare.place import at_site, with_place
+from jaxret.prepare.surroundings import Defaults, settle_air
 from jaxret.settings.mfrsr import Settings
-
-from .observations import first_known
 
 # Outside these, water vapour, oxygen or CO2 absorbs, which the model leaves out.
 _WINDOWS_NM = ((295, 685), (745, 757), (772, 785), (845, 890), (1000, 1060))
@@ -40,45 +36,17 @@ def aerosol_channels(record: xr.Dataset, settings: Settings) -> xr.Dataset:
     return record.isel(wavelength=wanted & clear)
 
 
-def find_site(record: xr.Dataset, aeronet: Aeronet | None, settings: Settings) -> Site:
-    """From the settings, the record's files or AERONET's, which must then be of the same place."""
-    if settings.site is not None:
-        site = settings.site
-    elif set(SITE_ATTRIBUTES) <= set(record.attrs):
-        try:
-            site = Site.parse([record.attrs[name] for name in SITE_ATTRIBUTES])
-        except ValueError as error:
-            raise InputError(f"{record.source} has no usable site ({error}); give --site") from None
-    elif aeronet is not None:
-        return Site(*(getattr(aeronet.site, name) for name in SITE_ATTRIBUTES))
-    else:
-        raise InputError(f"{record.source} does not say where it is from: give --aeronet or --site LAT,LON,ELEVATION_M")
-    if aeronet is not None:
-        collocation.require_same_site(aeronet, site.latitude_deg, site.longitude_deg, record.source)
-    return site
-
-
-def air_columns(
-    record: xr.Dataset, site: Site, aeronet: Aeronet | None, settings: Settings
-) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """Pressure, ozone and NO2 as (obs, 1), NaN where the record's value is impossible; and where each is assumed.
-
-    Each comes from the settings, else the record, else AERONET, else it is the standard pressure, 300 DU and none.
-    """
-    time = record.time.values
-    assumptions = {"pressure_hpa": standard_pressure_hpa(site.elevation_m), "ozone_du": 300.0, "no2_du": 0.0}
-    columns, assumed = {}, {}
+def with_station(record: xr.Dataset, aeronet: Aeronet | None, settings: Settings) -> xr.Dataset:
+    """The record with its place, pressure, ozone and NO2, each with its origin; NaN where its value is impossible."""
+    record = with_place(record, [aeronet] if aeronet else [], settings.site)
+    own, wrong = {"elevation_m": record.elevation_m.values}, {}
     for name, (low, high) in _POSSIBLE.items():
-        own = record[name].values if name in record and getattr(settings, name) is None else np.full(time.shape, np.nan)
-        wrong = (own < low) | (own > high)
-        known = first_known(
-            getattr(settings, name),
-            _bridged(time, np.where(wrong, np.nan, own)),
-            collocation.column_at(aeronet, name, time) if aeronet is not None and aeronet.aod is not None else None,
-        )
-        columns[name] = np.where(wrong, np.nan, first_known(known, assumptions[name]))[:, None]
-        assumed[name] = np.isnan(known)[:, None]
-    return columns, assumed
+        if name in record and getattr(settings, name) is None:
+            wrong[name] = (record[name].values < low) | (record[name].values > high)
+            own[name] = _bridged(record.time.values, np.where(wrong[name], np.nan, record[name].values))
+    air = settle_air(own, at_site(record, aeronet), settings, Defaults())
+    air |= {name: np.where(where, np.nan, air[name]) for name, where in wrong.items()}
+    return record.assign({name: ("obs", values) for name, values in air.items()})
 
 
 def _bridged(time: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -5,10 +5,10 @@ import pandas as pd
 import xarray as xr
 
 from jaxret.io.aeronet import Aeronet
-from jaxret.retrievals import collocation
-from jaxret.retrievals.absorption.angstrom import absorption_angstrom
-from jaxret.retrievals.absorption.comparison import Agreement, agreement
-from jaxret.retrievals.results import described
+from jaxret.prepare import collocation
+from jaxret.prepare.angstrom import angstrom_fit
+from jaxret.report.comparison import Agreement, agreement
+from jaxret.report.variables import described
 from jaxret.settings.mfrsr import Settings
 
 _PERIODS = {"30min": "half_hour", "daily": "day", "monthly": "month"}
@@ -24,7 +24,7 @@ def with_statistics(result: xr.Dataset, aeronet: Aeronet | None, settings: Setti
     """Add what the result allows: a table needs times and a few distinct wavelengths."""
     is_record = "wavelength" in result.dims
     if is_record:
-        exponent, error = absorption_angstrom(result.wavelength, result.aaod, result.aaod_uncertainty)
+        exponent, error = angstrom_fit(result.wavelength, result.aaod, result.aaod_uncertainty)
         result["absorption_angstrom_exponent"] = "obs", exponent
         result["absorption_angstrom_exponent_uncertainty"] = "obs", error
     if "time" not in result.coords:
@@ -65,7 +65,9 @@ def _with_means(result: xr.Dataset, rows: pd.DataFrame, label: str, period: str,
     if period == "half_hour":
         start = rows.time.dt.floor("30min").to_numpy()
     else:
-        day = collocation.solar_day(rows.time.to_numpy(), result.attrs.get("longitude_deg", 0.0))
+        day = collocation.solar_day(
+            rows.time.to_numpy(), result.longitude.values[0] if "wavelength" in result.dims else 0.0
+        )
         start = day.astype("datetime64[D]" if period == "day" else "datetime64[M]")
     start = start.astype("datetime64[ns]")
     starts = result[period].values if period in result.coords else np.unique(start)
@@ -86,7 +88,7 @@ def _with_means(result: xr.Dataset, rows: pd.DataFrame, label: str, period: str,
     counts = np.nan_to_num(gridded(groups.size())).astype(np.int32)
     added[f"count_{label}"] = described(dims, counts, f"retrievals in the {label} mean")
     aaod, aaod_error = added[f"aaod_{label}"].values, gridded(groups["aaod_uncertainty"].mean())
-    exponent, error = absorption_angstrom(result[channel].values, aaod, aaod_error)
+    exponent, error = angstrom_fit(result[channel].values, aaod, aaod_error)
     name = f"absorption_angstrom_exponent_{label}"
     added[name] = described(period, exponent, f"absorption Angstrom exponent of the {label} mean AAOD")
     added[f"{name}_uncertainty"] = xr.Variable(period, error)

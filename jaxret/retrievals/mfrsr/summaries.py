@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from jaxret.retrievals.results import flag_summary
+from jaxret.report.flags import flag_summary
 
 from .statistics import compare_with_aeronet
 

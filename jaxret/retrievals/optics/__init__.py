@@ -1,7 +1,8 @@
 """Optical properties from size distribution, refractive index and shape."""
 
-from .calculation import Flag, optics
+from .flags import Flag
 from .model import forward
-from .summaries import summary
+from .result import summary
+from .retrieval import optics
 
 __all__ = ["Flag", "forward", "optics", "summary"]

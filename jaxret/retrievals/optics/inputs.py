@@ -10,8 +10,8 @@ from jaxret.errors import InputError, InputWarning
 from jaxret.io.aeronet import Aeronet, AeronetSources, read_aeronet_sites
 from jaxret.io.sources import Kind, Source, as_sources, file_kind, source_name
 from jaxret.io.tables import read_table
-from jaxret.retrievals.absorption.particles import MODE_COLUMNS
-from jaxret.retrievals.collocation import spectrum_at, sphere_fraction
+from jaxret.prepare.collocation import spectrum_at, sphere_fraction
+from jaxret.prepare.matchups import MODE_COLUMNS
 from jaxret.settings.optics import Settings
 
 AERONET_PRODUCTS = ("aod", "ssa", "asymmetry", "lidar_ratio", "depolarisation")

@@ -1,12 +1,10 @@
 """The optical properties of one row of particles."""
 
-from dataclasses import replace
-
 import jax.numpy as jnp
 from jax import Array
 
-from jaxret.particles import Kernels, Lognormal, bulk_optics
-from jaxret.retrievals.absorption.particles import Row, particle_size
+from jaxret.forward.rows import Row, row_optics
+from jaxret.particles import Kernels
 
 
 def forward(kernels: Kernels, row: Row) -> dict[str, Array]:
@@ -17,12 +15,7 @@ def forward(kernels: Kernels, row: Row) -> dict[str, Array]:
         row: `wavelength_nm`, `real_index`, `imag_index`, `sphere_fraction`, and either `dvdlnr` at AERONET's radii
             or the six mode columns of a particle table, with `max_radius_um` if the modes are not cut at 15 um.
     """
-    size = particle_size(row)
-    if isinstance(size, Lognormal) and "max_radius_um" in row:
-        size = replace(size, max_radius_um=row["max_radius_um"])
-    bulk = bulk_optics(
-        kernels, size, row["wavelength_nm"], row["real_index"], row["imag_index"], row["sphere_fraction"]
-    )
+    bulk = row_optics(kernels, {**row, "aod": None}, row["imag_index"])  # the volumes set the amount
     if bulk.phase is None or bulk.phase.shape[1] < 4:
         raise ValueError("load the kernels with stokes=3 and phase=True")
     f11, f12, f22, f33 = bulk.phase.T / bulk.scattering

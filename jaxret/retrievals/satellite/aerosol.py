@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from jaxret.io.aeronet import Aeronet
-from jaxret.retrievals.absorption.particles import MODE_COLUMNS
-from jaxret.retrievals.collocation import spectrum_at
+from jaxret.prepare.collocation import spectrum_at
+from jaxret.prepare.matchups import MODE_COLUMNS
 from jaxret.settings.satellite import Settings
 
 from .flags import ParticleSource

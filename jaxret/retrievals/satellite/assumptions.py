@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from jaxret.atmosphere import standard_pressure_hpa
+from jaxret.atmosphere.gases import depth_per_du
 from jaxret.io.aeronet import Aeronet
 from jaxret.io.satellite.modis import BANDS_NM as MODIS_BANDS_NM
-from jaxret.retrievals.absorption.particles import DUST_COARSE_SHARE, MODE_COLUMNS
-from jaxret.retrievals.absorption.rows import depth_per_du, impossible
+from jaxret.prepare.limits import impossible
+from jaxret.prepare.matchups import MODE_COLUMNS
+from jaxret.prepare.shapes import DUST_COARSE_SHARE
 from jaxret.settings.satellite import Settings
 
 from . import aerosol

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from jaxret.retrievals.absorption.budget import Sources
+from jaxret.report.budget import Sources
 from jaxret.settings.satellite import Settings
 
 SOURCES = ("aod", "radius", "real_index", "calibration", "surface", "layer_height", "cloud", "gases", "pressure")

@@ -14,7 +14,7 @@ from jaxret.io.aeronet import Aeronet
 from jaxret.io.satellite import is_maiac, read_granule
 from jaxret.io.sources import Kind, Sources, as_sources, file_kind, source_name
 from jaxret.io.tables import has_columns, read_table
-from jaxret.retrievals.absorption.particles import MODE_COLUMNS
+from jaxret.prepare.matchups import MODE_COLUMNS
 from jaxret.settings.satellite import AEROSOL_TYPES, Settings
 
 from .flags import Flag, SurfaceSource

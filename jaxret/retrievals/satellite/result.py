@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxret.retrievals.results import described, flag_variable
+from jaxret.report.flags import flag_variable
+from jaxret.report.variables import described
 
 from .errors import SOURCES
 from .flags import Critical, Flag, ParticleSource, SurfaceSource

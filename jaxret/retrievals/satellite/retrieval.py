@@ -11,7 +11,8 @@ from jaxret.errors import InputError
 from jaxret.inverse.roots import RootFinder, check_root_finder
 from jaxret.io.aeronet import Aeronet, AeronetSources, given_sites
 from jaxret.io.sources import Sources, as_sources, source_name
-from jaxret.retrievals.results import finish
+from jaxret.report.finish import finish
+from jaxret.retrievals.absorption.solve import newton
 from jaxret.rt import Solver
 from jaxret.settings.satellite import Settings
 
@@ -19,6 +20,7 @@ from .assumptions import complete
 from .flags import Flag, ParticleSource
 from .gather import gather
 from .result import as_dataset
+from .search import TOLERANCE
 from .sites import aeronet_ssa
 from .solution import default_solver, solve
 from .statistics import omi_ssa_440, site_statistics
@@ -45,19 +47,20 @@ def satellite(
         execution: device, precision, resuming and Dask.
         **settings: the command's options, as in `jaxret.settings.satellite.Settings`.
     """
-    chosen = Settings(**settings)
+    chosen = Settings.resolve(**settings)
     check_root_finder(optimiser, "satellite")
     sources, sites = as_sources(inputs), given_sites(aeronet)
     rows, skipped = gather(sources, sites, chosen)
     if rows.empty:
         raise InputError(_why_empty(sources, sites, chosen))
-    rows = solve(complete(rows, sites, chosen), chosen, solver or default_solver(chosen), optimiser, execution)
+    solver = solver or default_solver(chosen)
+    rows = solve(complete(rows, sites, chosen), chosen, solver, optimiser, execution)
     at_band, at_440 = aeronet_ssa(rows, sites, chosen)
     rows = rows.assign(aeronet_ssa=at_band, aeronet_ssa_440=at_440, ssa_440=omi_ssa_440(rows))
     result = as_dataset(rows).merge(site_statistics(rows, chosen), compat="override")
     attrs = _provenance(rows) | {"skipped": json.dumps(skipped, ensure_ascii=False) if skipped else None}
-    attrs |= {name: value and repr(value) for name, value in (("solver", solver), ("optimiser", optimiser))}
-    return finish(result, "satellite", chosen, sources, aeronet, **attrs)
+    optimiser = optimiser or newton(TOLERANCE)
+    return finish(result, "satellite", chosen, sources, aeronet, solver=solver, optimiser=optimiser, **attrs)
 
 
 def _why_empty(sources: list, sites: list[Aeronet], settings: Settings) -> str:

@@ -1,6 +1,6 @@
 """The inversion of one row as a run makes it: a scan of a cheap model, then Newton's method on the exact one."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
@@ -8,11 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxret.forward.rows import Row
+from jaxret.forward.solvers import cheapened
 from jaxret.inverse.roots import RootFinder, RootStatus
 from jaxret.particles import Kernels, Optics
-from jaxret.retrievals.absorption.particles import Row
 from jaxret.retrievals.absorption.solve import Solution, solve_for_k, to_k, to_u
-from jaxret.rt import DiscreteOrdinates, Solver
+from jaxret.rt import Solver
 
 from .model import LAYERS, particles, reflectance
 
@@ -22,7 +23,7 @@ _STEPS = np.linspace(0, 1, 49)
 _CUBIC = np.vander(_STEPS, len(_NODES)) @ np.linalg.inv(np.vander(_NODES))
 _CHEAP_STREAMS, _CHEAP_MODES, _CHEAP_LAYERS = 6, 3, 3
 # A last step of 0.04 in u is at most 0.01 in SSA, and leaves about 2e-4. The cheap model starts most rows nearer.
-_TOLERANCE = 0.04
+TOLERANCE = 0.04
 _NOT_DIFFERENTIATED = ("wavelength_nm", "sza_deg", "vza_deg", "raa_deg", "dvdlnr", "coarse_spheroids")
 
 
@@ -78,7 +79,7 @@ class RowSolver:
             measured="reflectance",
             k_max=self.max_k,
             start_k=to_k(scan.root(measured)),
-            tolerance=_TOLERANCE,
+            tolerance=TOLERANCE,
             optimiser=self.optimiser,
             particles=lambda _, varied, k: particles(tables.ssa_kernels, {**fixed, **varied}, k),
         )
@@ -88,9 +89,7 @@ class RowSolver:
         return solution._replace(status=status)
 
     def _scan(self, kernels: Kernels, row: Row) -> Scan:
-        solver = self.solver
-        if isinstance(solver, DiscreteOrdinates):
-            solver = replace(solver, streams=min(solver.streams, _CHEAP_STREAMS), modes=_CHEAP_MODES, doubling=False)
+        solver = cheapened(self.solver, _CHEAP_STREAMS, _CHEAP_MODES)
         nodes, steps, cubic = (x.astype(row["reflectance"].dtype) for x in (_NODES, _STEPS, _CUBIC))
         top = to_u(self.max_k).astype(nodes.dtype)
         values = jax.vmap(lambda k: reflectance(particles(kernels, row, k), row, solver, _CHEAP_LAYERS))(

@@ -8,11 +8,11 @@ import xarray as xr
 from jax import Array
 
 from jaxret.batch import Execution, map_observations
+from jaxret.forward.rows import Row
 from jaxret.io.aeronet import AeronetSources, given_sites
 from jaxret.io.sources import Sources
 from jaxret.io.tables import read_table
 from jaxret.particles import Kernels
-from jaxret.retrievals.absorption.particles import Row
 from jaxret.rt import Solver
 from jaxret.settings.satellite import Settings
 
@@ -36,7 +36,7 @@ def simulate(
     impossible or outside the kernel tables get NaN. `settings` are those of `jaxret.satellite`.
     """
     unscreened: dict[str, Any] = {"min_aod": 0, "max_zenith_deg": 89}
-    chosen = Settings(**unscreened | settings)
+    chosen = Settings.resolve(**unscreened | settings)
     sites, solver = given_sites(aeronet), solver or default_solver(chosen)
     given = read_table(
         table, ["imag_index"], ["time", *NUMBERS], text=TEXT, what="table to simulate", date_order=chosen.date_order

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxret.io.aeronet import Aeronet
-from jaxret.retrievals import collocation
+from jaxret.prepare import collocation
 from jaxret.settings.satellite import Settings
 
 _KM_PER_DEGREE = 111.0  # rounded down, so that no pixel is lost to the shortcut by latitude

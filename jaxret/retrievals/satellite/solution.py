@@ -9,12 +9,13 @@ import pandas as pd
 
 from jaxret.batch import Execution, map_observations
 from jaxret.errors import InputError
+from jaxret.forward.solvers import choose_solver, kernels_for
 from jaxret.inverse.roots import RootFinder, RootStatus
 from jaxret.particles import Kernels, load_kernels
-from jaxret.retrievals.absorption.budget import error_budget, total_error
-from jaxret.retrievals.absorption.particles import MODE_COLUMNS
+from jaxret.prepare.matchups import MODE_COLUMNS
+from jaxret.report.budget import error_budget, total_error
 from jaxret.retrievals.absorption.solve import Solution
-from jaxret.rt import DiscreteOrdinates, Solver
+from jaxret.rt import Solver
 from jaxret.settings.satellite import Settings
 
 from .assumptions import model_rows
@@ -45,8 +46,7 @@ _FLAG_OF_STATUS = {
 
 
 def default_solver(settings: Settings) -> Solver:
-    modes = max(3, settings.streams // 2)  # molecules have three
-    return DiscreteOrdinates(settings.streams, settings.stokes, not settings.plane_parallel, modes)
+    return choose_solver("above", settings.streams, settings.stokes, settings.plane_parallel)
 
 
 def by_shape(rows: pd.DataFrame, solver: Solver, settings: Settings) -> Iterator[tuple[str, Kernels, pd.DataFrame]]:
@@ -56,7 +56,7 @@ def by_shape(rows: pd.DataFrame, solver: Solver, settings: Settings) -> Iterator
     # Spheres go with whichever spheroids there are, which saves compiling a second program.
     table = spheroids.reindex(good.index, fill_value=spheroids.iloc[0] if len(spheroids) else "sphere")
     for shape, group in good.groupby(table):
-        kernels = load_kernels(shape, settings.absorption, solver.streams + 1, solver.stokes, phase=True)
+        kernels = kernels_for(solver, str(shape), settings.absorption)
         if settings.max_k > kernels.k_range[1]:
             raise InputError(f"--max-k: the {shape} table holds k up to {kernels.k_range[1]:g}")
         fraction = (group["sphere_fraction"] * (1 - group["coarse_spheroids"] / 2)).to_numpy()

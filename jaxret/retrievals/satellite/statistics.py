@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxret.retrievals.absorption.angstrom import absorption_angstrom
-from jaxret.retrievals.collocation import solar_day
-from jaxret.retrievals.results import described
+from jaxret.prepare.angstrom import angstrom_fit
+from jaxret.prepare.collocation import solar_day
+from jaxret.report.variables import described
 from jaxret.settings.satellite import Settings
 
 from .aerosol import SEASONS, season_of
@@ -61,7 +61,7 @@ def omi_ssa_440(rows: pd.DataFrame) -> pd.Series:
     good = _good(rows[rows["time"].notna() & (rows["site"] != "")])
     days = pd.MultiIndex.from_frame(good[["site", "day"]])
     means = good.groupby(["site", "day", "band"])["aaod"].mean().unstack().reindex(index=days, columns=[388, 466])
-    exponent, _ = absorption_angstrom(np.array([388, 466]), means.to_numpy(float), 0)
+    exponent, _ = angstrom_fit(np.array([388, 466]), means.to_numpy(float), 0)
     aaod_440 = good["aaod"] * (440 / good["wavelength_nm"]) ** -exponent
     return (1 - aaod_440 / _aod_440(good, ["site", "day"])).where(good["band"] == 388).reindex(rows.index)
 
@@ -99,7 +99,7 @@ def _exponents(means: pd.DataFrame, groups: pd.Index) -> tuple[np.ndarray, np.nd
             means[means.index.get_level_values("band") == band].droplevel("band").reindex(groups) for band in pair
         )
         wavelength_nm, aaod = (np.column_stack([short[name], long[name]]) for name in ("wavelength_nm", "aaod"))
-        values.append(absorption_angstrom(wavelength_nm, aaod, 0)[0])
+        values.append(angstrom_fit(wavelength_nm, aaod, 0)[0])
         first, second = (band[_AAOD_TERMS].div(band["aaod"], axis=0).to_numpy(float) for band in (short, long))
         two_sensors = pair[0] < UV_LIMIT_NM < pair[1]
         apart = np.isin(SOURCES, [*INDEPENDENT, *["calibration"] * two_sensors])

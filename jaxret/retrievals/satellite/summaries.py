@@ -5,8 +5,8 @@ import json
 import numpy as np
 import xarray as xr
 
-from jaxret.retrievals.absorption.comparison import Agreement, agreement
-from jaxret.retrievals.results import flag_summary
+from jaxret.report.comparison import Agreement, agreement
+from jaxret.report.flags import flag_summary
 
 from .flags import Flag
 

@@ -1,18 +1,5 @@
-"""Why a sky scan has no result."""
+"""Why a sky scan has no result. The screening of scans gives most of the reasons, and holds them all."""
 
-from enum import IntEnum
+from jaxret.prepare.sky.flags import Flag
 
-
-class Flag(IntEnum):
-    GOOD = 0
-    NIGHT = 1
-    LOW_SUN = 2
-    HIGH_SUN = 3  # an almucantar then spans too few scattering angles
-    PARTIAL_SCAN = 4
-    CLOUD = 5
-    NO_AOD = 6
-    UNSTABLE_AOD = 7
-    NOT_CONVERGED = 8
-    POOR_RADIANCE_FIT = 9
-    POOR_AOD_FIT = 10
-    BAD_INPUT = 11
+__all__ = ["Flag"]

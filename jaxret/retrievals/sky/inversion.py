@@ -1,12 +1,14 @@
 """The inversion of one scan: its unknowns, its constraints, and a Jacobian that is taken channel by channel."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxret.forward.sizes import fine_share, size_summary, split_bin
+from jaxret.forward.solvers import cheapened
 from jaxret.inverse import (
     Constraint,
     LeastSquares,
@@ -20,10 +22,10 @@ from jaxret.inverse import (
 )
 from jaxret.inverse.unknowns import Values
 from jaxret.particles import AERONET_RADII_UM, Kernels
-from jaxret.retrievals.sky.model import LAYERS, by_channel, channel_optics, channel_signal
-from jaxret.retrievals.sky.sizes import fine_share, size_summary, split_bin
-from jaxret.rt import DiscreteOrdinates, Solver
+from jaxret.rt import Solver
 from jaxret.settings.sky import Settings
+
+from .model import LAYERS, by_channel, channel_optics, channel_signal
 
 # AERONET's limits.
 _N_RANGE, _K_RANGE = (1.33, 1.6), (0.0005, 0.5)
@@ -36,7 +38,7 @@ _N_SLOPE, _LN_K_SLOPE = 0.05, 1.5
 WEIGHTS = ("radiance_error", "aod_error", "calibration_error", "size_roughness")
 _DEFAULTS = {name: getattr(Settings(), name) for name in WEIGHTS}
 # The Jacobian is approximate, so the last per mille of the cost is not worth more steps.
-_OPTIMISER = LevenbergMarquardt(rtol=1e-3, atol=1e-2)
+OPTIMISER = LevenbergMarquardt(rtol=1e-3, atol=1e-2)
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Inversion:
     constant_index: bool = False
 
     def __call__(self, kernels: Kernels, scan: Values) -> Values:
-        solution = self.problem(kernels, scan).solve(self.optimiser or _OPTIMISER)
+        solution = self.problem(kernels, scan).solve(self.optimiser or OPTIMISER)
         # A channel's calibration moves all its radiances together, and leaves its AOD alone.
         channels, views = scan["radiance"].shape
         offsets = np.kron(np.eye(channels), np.append(np.ones(views), 0)).astype(solution.x.dtype)
@@ -101,9 +103,8 @@ class Inversion:
 
     def _jacobian(self, kernels: Kernels, scan: Values, values: Values) -> Values:
         """A channel depends on its own index alone, so the directions to differentiate in do not grow with them."""
-        solver, layers = self.solver, LAYERS
-        if isinstance(solver, DiscreteOrdinates):
-            solver, layers = replace(solver, streams=min(solver.streams, 4), stokes=1, modes=None, doubling=False), 1
+        solver = cheapened(self.solver, streams=4, stokes=1)
+        layers = LAYERS if solver is self.solver else 1
 
         def slopes(channel: Values) -> Values:
             varied = {name: channel[name] for name in values}
@@ -134,8 +135,8 @@ class Inversion:
                 "n": channels["n"],
                 "k": channels["k"],
                 "aod": optics.extinction,
-                "aod_fine": fine_aod,
-                "aod_coarse": optics.extinction - fine_aod,
+                "fine_aod": fine_aod,
+                "coarse_aod": optics.extinction - fine_aod,
                 "aaod": optics.extinction - optics.scattering,
                 "ssa": optics.ssa,
                 "asymmetry": optics.asymmetry,

@@ -4,13 +4,17 @@ import numpy as np
 import xarray as xr
 
 from jaxret.particles import AERONET_RADII_UM
-from jaxret.retrievals.results import described, flag_summary, flag_variable
-from jaxret.retrievals.sky.flags import Flag
+from jaxret.prepare.shapes import named_shape_origin
+from jaxret.prepare.surroundings import AIR, ORIGINS
+from jaxret.report.flags import assumptions_summary, flag_summary, flag_variable
+from jaxret.report.variables import described, rms_by_row, spread
 from jaxret.settings.sky import Settings
+
+from .flags import Flag
 
 _BY_CHANNEL, _BY_VIEW = ("obs", "wavelength"), ("obs", "wavelength", "view")
 _DIMS = {
-    **dict.fromkeys(("n", "k", "aod", "aod_fine", "aod_coarse", "aaod", "ssa", "asymmetry"), _BY_CHANNEL),
+    **dict.fromkeys(("n", "k", "aod", "fine_aod", "coarse_aod", "aaod", "ssa", "asymmetry"), _BY_CHANNEL),
     "dvdlnr": ("obs", "radius"),
     "dvdlnr_averaging_kernel": ("obs", "radius", "true_radius"),
     "f11": ("obs", "wavelength", "angle"),
@@ -34,14 +38,13 @@ _NAMES = {
         name: description
         for mode in ("fine", "coarse")
         for name, description in {
-            f"aod_{mode}": (f"aerosol optical depth of the {mode} mode", "1"),
             f"{mode}_volume": (f"column volume of the {mode} mode", "um3 um-2"),
             f"{mode}_radius_um": (f"volume median radius of the {mode} mode", "um"),
             f"{mode}_sigma": (f"standard deviation of ln r in the {mode} mode", "1"),
         }.items()
     },
 }
-_INPUTS = ("exact_wavelength_nm", "sza_deg", "albedo", "pressure_hpa", "ozone_du", "no2_du", "elevation_m")
+_INPUTS = ("exact_wavelength_nm", "sza_deg", "albedo", *AIR, "elevation_m", *ORIGINS)
 
 
 def assemble(
@@ -51,19 +54,17 @@ def assemble(
     inverted = scans.flag.values == 0
     retrieved = xr.Dataset(coords={"radius": np.asarray(AERONET_RADII_UM), "angle": angle_deg})
     for name, values in products.items():
-        spread = np.full((inverted.size, *values.shape[1:]), np.nan)
-        spread[inverted] = values
         dims = _BY_VIEW if name == "fitted_radiance" else _DIMS.get(name.removesuffix("_uncertainty"), ("obs",))
-        retrieved[name] = dims, spread
+        retrieved[name] = dims, spread(values, inverted)
 
-    residual = _rms((retrieved.fitted_radiance / scans.radiance - 1).values)
+    residual = rms_by_row((retrieved.fitted_radiance / scans.radiance - 1).values)
     measured_aod = scans.aod.where(scans.used).values
-    aod_residual = _rms(retrieved.aod.values - measured_aod)
+    aod_residual = rms_by_row(retrieved.aod.values - measured_aod)
     flag = np.select(
         [
             ~inverted,
             residual > settings.max_residual,
-            aod_residual > np.maximum(0.05 * _rms(measured_aod), 0.02),
+            aod_residual > np.maximum(0.05 * rms_by_row(measured_aod), 0.02),
             (retrieved.converged.values != 1) | ~np.isfinite(retrieved.ssa_uncertainty.values).all(axis=1),
         ],
         [scans.flag.values, Flag.POOR_RADIANCE_FIT, Flag.POOR_AOD_FIT, Flag.NOT_CONVERGED],
@@ -84,6 +85,8 @@ def assemble(
         fitted_normalised_radiance=retrieved.fitted_radiance * normalisation,
         residual=("obs", residual),
         aod_residual=("obs", aod_residual),
+        scale_height_km=("obs", np.full(flag.size, settings.scale_height_km)),
+        shape_origin=("obs", np.full(flag.size, named_shape_origin(settings, "sphere_fraction_dof" in products))),
         iterations=retrieved.iterations,
         flag=flag_variable("obs", flag, Flag),
     )
@@ -111,11 +114,4 @@ def summary(result: xr.Dataset) -> str:
             f"Median effective radius {float(good.effective_radius_um.median()):.2f} um, "
             f"radiance residual {float(good.residual.median()):.1%}"
         )
-    return "\n".join(lines)
-
-
-def _rms(values: np.ndarray) -> np.ndarray:
-    """Over the finite values of each observation; NaN if there are none."""
-    values = values.reshape(len(values), -1)
-    with np.errstate(invalid="ignore"):
-        return np.sqrt(np.nansum(values**2, axis=1) / np.isfinite(values).sum(axis=1))
+    return "\n".join(lines + assumptions_summary(result))

@@ -12,13 +12,15 @@ from numpy.typing import ArrayLike
 from jaxret.atmosphere.gases import no2_depth_per_du, ozone_depth_per_du
 from jaxret.atmosphere.sun import solar_irradiance, sun_position
 from jaxret.errors import InputError
+from jaxret.forward.solvers import kernels_for
 from jaxret.io.sky import read_sky
 from jaxret.particles import Kernels
-from jaxret.retrievals.sky.model import forward, radiance_kernels
-from jaxret.retrievals.sky.retrieve import default_solver
-from jaxret.retrievals.sky.surroundings import with_position, with_surroundings
+from jaxret.prepare.sky.scans import with_site
 from jaxret.rt import Solver
 from jaxret.settings.sky import Settings
+
+from .model import forward
+from .retrieval import default_solver
 
 # The angles of AERONET's Cimel radiometers.
 _AZIMUTH_DEG = np.array(
@@ -44,16 +46,14 @@ def simulate(
     `plane` is "almucantar" or "principal". `options` are those of `sky`, and must include `site`. With `noise`,
     each direction, channel and AOD gets the random errors that the options state, and each channel its calibration's.
     """
-    settings = Settings(**options)
+    settings = Settings.resolve(**options)
     if plane not in ("almucantar", "principal"):
         raise InputError(f"plane must be 'almucantar' or 'principal', not {plane!r}")
     wavelength_nm = np.array(settings.wavelengths_nm or (440.0, 675.0, 870.0, 1020.0))
     scans = xr.Dataset(
         coords={"time": ("obs", np.atleast_1d(np.asarray(time, "datetime64[ns]"))), "wavelength": wavelength_nm}
     )
-    scans = with_surroundings(
-        with_position(scans.assign_attrs(source="simulated scans"), None, settings.site), None, settings
-    )
+    scans = with_site(scans.assign_attrs(source="simulated scans"), None, settings)
     sun = sun_position(scans.time.values, scans.latitude.values, scans.longitude.values, scans.elevation_m.values)
     sza_deg = np.where(sun.sza_deg < 90, sun.sza_deg, np.nan)[:, None]
     if plane == "almucantar":
@@ -72,7 +72,7 @@ def simulate(
         "ozone_optical_depth": scans.ozone_du.values[:, None] * ozone_depth_per_du(wavelength_nm),
         "no2_optical_depth": scans.no2_du.values[:, None] * no2_depth_per_du(wavelength_nm),
     } | ({"vza_deg": np.minimum(vza_deg, 89.0)} if plane == "principal" else {})
-    kernels = radiance_kernels(settings.shape, settings.absorption, solver)
+    kernels = kernels_for(solver, settings.shape, settings.absorption)
     if not np.all(kernels.covers(fixed["n"], fixed["k"])):
         raise InputError(f"the index must have n within {kernels.n_range} and k within {kernels.k_range}")
     with jax.enable_x64(True):

@@ -1,9 +1,11 @@
 """Dust AOD from the zenith radiance alone, after Almansa et al. (2017)."""
 
-from jaxret.retrievals.zenith.inversion import Inversion
-from jaxret.retrievals.zenith.model import forward
-from jaxret.retrievals.zenith.retrieve import Flag, summary, zenith
-from jaxret.retrievals.zenith.simulation import simulate
-from jaxret.retrievals.zenith.table import tabulate
+from .flags import Flag
+from .inversion import Inversion
+from .model import forward
+from .result import summary
+from .retrieval import zenith
+from .simulation import simulate
+from .table import tabulate
 
 __all__ = ["Flag", "Inversion", "forward", "simulate", "summary", "tabulate", "zenith"]

@@ -7,12 +7,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxret.inverse import LeastSquares, LevenbergMarquardt, least_squares
-from jaxret.retrievals.zenith.table import Table, at_load, mineral_cm3
 from jaxret.settings.zenith import Settings
+
+from .table import Table, at_load, mineral_cm3
 
 ERROR_SOURCES = ("radiance", "albedo", "waso", "slopes")
 _SEARCH_NODES = 96
-_OPTIMISER = LevenbergMarquardt(rtol=1e-7, atol=1e-7)
+OPTIMISER = LevenbergMarquardt(rtol=1e-7, atol=1e-7)
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Inversion:
                 start[None],
                 lower=lower,
                 upper=upper,
-                optimiser=self.optimiser or _OPTIMISER,
+                optimiser=self.optimiser or OPTIMISER,
             )
             return fit.x[0], jnp.sum(fit.residuals**2), fit.converged
 
@@ -91,8 +92,10 @@ class Inversion:
         )
         shifts = -(jacobian @ pushes) / (jacobian @ jacobian) * sigma
         errors = jnp.exp(aod[:, :1]) * (aod_slope[:, :1] * shifts + aod.at[:, 0].set(0) * sigma)
+        budget = jnp.column_stack([errors[:, :3], jnp.linalg.norm(errors[:, 3:], axis=1)])
         return {
-            "aod_error": jnp.column_stack([jnp.abs(errors[:, :3]), jnp.linalg.norm(errors[:, 3:], axis=1)]),
+            "aod_signed_error": budget,
+            "aod_error": jnp.abs(budget),
             "aod_uncertainty": jnp.linalg.norm(errors, axis=1),
             "mineral_cm3_uncertainty": jax.grad(mineral_cm3)(load) * jnp.linalg.norm(shifts),
         }, jnp.linalg.norm(shifts)

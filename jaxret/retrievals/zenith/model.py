@@ -7,23 +7,14 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxret.atmosphere import build_layers_on
+from jaxret.forward.rows import column_of
+from jaxret.forward.solvers import choose_solver
 from jaxret.particles import Kernels
-from jaxret.retrievals.zenith import opac
-from jaxret.rt import DiscreteOrdinates, Lambertian, Solver
+from jaxret.rt import Solver
 
-DEFAULTS = {
-    "waso_cm3": 2000.0,
-    "slope_factor": 1.0,
-    "pressure_hpa": 1013.25,
-    "ozone_optical_depth": 0.0,
-    "no2_optical_depth": 0.0,
-}
+from . import opac
 
-
-def zenith_solver(streams: int = 16, stokes: int = 1, pseudo_spherical: bool = True) -> Solver:
-    """At the zenith, intensity has no part in any Fourier mode but the first."""
-    return DiscreteOrdinates(streams, stokes, pseudo_spherical, modes=1)
+DEFAULTS = {"waso_cm3": 2000.0, "slope_factor": 1.0}
 
 
 def forward(
@@ -36,7 +27,7 @@ def forward(
     `pressure_hpa`, `ozone_optical_depth`, `no2_optical_depth` and `waso_cm3`; `slope_factor`, one number or three,
     scales the exponents that tie the dust modes to `mineral_cm3`.
     """
-    solver = solver or zenith_solver()
+    solver = solver or choose_solver("zenith", streams=16)
     arrays = {
         name: jnp.asarray(value, jnp.result_type(float, value)) for name, value in (DEFAULTS | dict(scene)).items()
     }
@@ -45,16 +36,10 @@ def forward(
     def signal(channel: dict[str, Array]) -> dict[str, Array]:
         optics = opac.component_optics(kernels, channel["wavelength_nm"])
         particles = opac.column(optics, model, channel["mineral_cm3"], channel["waso_cm3"], slope_factor)
-        layers = build_layers_on(
-            opac.LEVEL_KM,
-            channel["wavelength_nm"],
-            particles,
-            channel["pressure_hpa"],
-            ozone_optical_depth=channel["ozone_optical_depth"],
-            no2_optical_depth=channel["no2_optical_depth"],
-        )
+        column, nm = column_of(channel), channel["wavelength_nm"]
+        layers = column.layers_on(opac.LEVEL_KM, nm, particles)
         up = jnp.zeros(1, layers.ssa.dtype)
-        radiance = solver.radiance(layers, Lambertian(channel["albedo"]), channel["sza_deg"], up, up, at="bottom")
+        radiance = solver.radiance(layers, column.ground(nm), channel["sza_deg"], up, up, at="bottom")
         return {"radiance": radiance[0, 0], "aod": jnp.stack([part.extinction for part, _ in particles]).sum()}
 
     return jax.vmap(signal)(

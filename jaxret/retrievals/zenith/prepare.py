@@ -12,7 +12,9 @@ from jaxret.io.sky import is_sky_scan, read_sky
 from jaxret.io.sky.scans import POSITION
 from jaxret.io.sources import Source, Sources, as_sources, source_name
 from jaxret.io.tables import by_channel, read_table
-from jaxret.retrievals.sky.surroundings import check_radiance_unit, chosen_channels, with_position, with_surroundings
+from jaxret.prepare.channels import check_radiance_unit, chosen_channels
+from jaxret.prepare.place import at_site, with_place
+from jaxret.prepare.surroundings import Defaults, with_surroundings
 from jaxret.settings.zenith import Settings
 
 _BY_CHANNEL = ("obs", "wavelength")
@@ -33,7 +35,9 @@ def prepare_record(inputs: Sources, aeronet: Aeronet | None, settings: Settings)
 
 def with_sun_and_site(record: xr.Dataset, aeronet: Aeronet | None, settings: Settings) -> xr.Dataset:
     """AERONET gives the position only: the method is meant to stand alone."""
-    record = with_surroundings(with_position(record, aeronet, settings.site), None, settings)
+    record = with_place(record, [aeronet] if aeronet else [], settings.site)
+    at_site(record, aeronet)
+    record = with_surroundings(record, [], settings, Defaults())
     sun = sun_position(record.time.values, record.latitude.values, record.longitude.values, record.elevation_m.values)
     sza_deg = record.sza_deg.fillna(xr.DataArray(sun.sza_deg, dims="obs"))
     return record.assign(sza_deg=sza_deg, distance_au=("obs", sun.distance_au))

@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 
 from jaxret.batch import Execution, map_observations
 from jaxret.errors import InputError
+from jaxret.forward.solvers import choose_solver, kernels_for
 from jaxret.io.sky.scans import POSITION
 from jaxret.particles import Kernels
-from jaxret.retrievals.sky.model import radiance_kernels
-from jaxret.retrievals.zenith.model import forward, zenith_solver
-from jaxret.retrievals.zenith.prepare import site_scene, with_sun_and_site
 from jaxret.rt import Solver
 from jaxret.settings.zenith import Settings
+
+from .model import forward
+from .prepare import site_scene, with_sun_and_site
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ def simulate(
 
     `options` are those of `zenith`, and must include `site`.
     """
-    settings = Settings(**options)
+    settings = Settings.resolve(**options)
     time, density = np.broadcast_arrays(
         np.atleast_1d(np.asarray(time, "datetime64[ns]")), np.asarray(mineral_cm3, float)
     )
@@ -52,9 +53,9 @@ def simulate(
     record = xr.Dataset(variables, {"time": ("obs", time), "wavelength": wavelength_nm}, {"source": "simulated table"})
     record = with_sun_and_site(record, None, settings)
 
-    solver = solver or zenith_solver(settings.streams, settings.stokes, not settings.plane_parallel)
+    solver = solver or choose_solver("zenith", settings.streams, settings.stokes, settings.plane_parallel)
     scene, irradiance = site_scene(record.isel(obs=0), settings)
-    shared = radiance_kernels(settings.shape, settings.absorption, solver), scene
+    shared = kernels_for(solver, settings.shape, settings.absorption), scene
     observations = {"mineral_cm3": density, "sza_deg": record.sza_deg.values}
     signal = map_observations(_Signal(solver, settings.model), shared, observations, chunk=8, execution=execution)
     signal["radiance"] *= irradiance / record.distance_au.values[:, None] ** 2

@@ -13,8 +13,9 @@ from numpy.polynomial import chebyshev
 from jaxret.batch import Execution, map_observations
 from jaxret.linalg import dot
 from jaxret.particles import Kernels
-from jaxret.retrievals.zenith.model import forward
 from jaxret.rt import Solver
+
+from .model import forward
 
 MOST_MINERAL_CM3 = 4000.0
 _KNEE_CM3 = 100.0  # the load is linear in the density below this, and logarithmic above

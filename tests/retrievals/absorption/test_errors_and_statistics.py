@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from jaxret.retrievals.absorption.angstrom import absorption_angstrom
-from jaxret.retrievals.absorption.budget import aaod_error, error_budget, total_error
-from jaxret.retrievals.absorption.comparison import agreement
+from jaxret.prepare.angstrom import angstrom_fit
+from jaxret.report.budget import aaod_error, error_budget, total_error
+from jaxret.report.comparison import agreement
 
 
 def test_inputs_of_one_source_add_with_signs_and_sources_in_quadrature():
@@ -21,7 +21,7 @@ def test_aaod_takes_the_whole_aod_error_when_the_scattering_depth_is_what_is_mea
 def test_angstrom_exponent_of_a_power_law_with_gaps():
     wavelength_nm = np.array([340.0, 380.0, 440.0])
     aaod = 0.05 * (wavelength_nm / 440) ** -2.5 * np.array([[1, 1, 1], [1, np.nan, 1], [np.nan, 0, 1]])
-    exponent, error = absorption_angstrom(wavelength_nm, aaod, 0.1 * aaod)
+    exponent, error = angstrom_fit(wavelength_nm, aaod, 0.1 * aaod)
     np.testing.assert_allclose(exponent, [2.5, 2.5, np.nan])
     assert error[1] == pytest.approx(np.hypot(0.1, 0.1) / np.log(440 / 340))
 

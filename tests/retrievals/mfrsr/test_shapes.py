@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-
 from jaxret.retrievals.mfrsr.shapes import Shape, choose_shape
+
 from jaxret.settings.mfrsr import Settings
 
 SPHERE, DUBOVIK, OMI = Shape.SPHERE, Shape.DUBOVIK, Shape.OMI

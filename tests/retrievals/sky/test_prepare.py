@@ -6,10 +6,10 @@ import pytest
 import xarray as xr
 
 from jaxret.errors import InputError, InputWarning
+from jaxret.forward.sizes import size_summary, split_bin
 from jaxret.io import Site, aod_record
+from jaxret.prepare.sky.screening import scattering_angle_deg, screen_sweep
 from jaxret.retrievals.sky import Flag, prepare_scans
-from jaxret.retrievals.sky.screening import scattering_angle_deg, screen_sweep
-from jaxret.retrievals.sky.sizes import size_summary, split_bin
 from jaxret.settings.sky import Settings
 
 SITE = Site("Somewhere", 37.0, 0.0, 0.0)

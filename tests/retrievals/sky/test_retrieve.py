@@ -12,7 +12,7 @@ from jaxret.figures import draw
 from jaxret.inverse import Scipy
 from jaxret.particles import AERONET_RADII_UM, Binned, bulk_optics, load_kernels
 from jaxret.retrievals.sky import Flag, Inversion, prepare_scans, simulate, summary
-from jaxret.retrievals.sky.retrieve import observations
+from jaxret.retrievals.sky.retrieval import observations
 from jaxret.rt import SingleScattering
 from jaxret.settings.sky import Settings
 

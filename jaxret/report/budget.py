@@ -1,9 +1,12 @@
-"""Errors by source, from the derivatives of a solution."""
+"""Errors by source, from the derivatives of a solution, in the form that every result gives them."""
 
 from collections.abc import Mapping
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
+
+from .variables import described
 
 # source: {input: its 1 sigma error}. One source may move several inputs together, so signs matter within a source.
 Sources = Mapping[str, Mapping[str, ArrayLike]]
@@ -26,3 +29,12 @@ def aaod_error(aod: np.ndarray, ssa: np.ndarray, ssa_budget: Mapping[str, np.nda
     """The error of (1 - SSA) AOD. A source that moves the AOD moves the retrieved SSA too, so they add with signs."""
     terms = {name: (1 - ssa) * np.asarray(sources[name].get("aod", 0)) - aod * ssa_budget[name] for name in sources}
     return total_error(terms)
+
+
+def budget_variable(dims: tuple[str, ...], terms: np.ndarray, quantity: str, units: str = "1") -> xr.Variable:
+    """A quantity's errors, along a last axis `error_source`. Their root sum of squares is its uncertainty.
+
+    A term is the signed change of the quantity when the source is 1 sigma too high. A source that is many independent
+    errors, such as noise, has no sign and is positive.
+    """
+    return described((*dims, "error_source"), terms, f"change of {quantity} for a 1 sigma error of each source", units)

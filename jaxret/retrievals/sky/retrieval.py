@@ -6,17 +6,18 @@ import numpy as np
 import xarray as xr
 
 from jaxret.batch import Execution, map_observations
+from jaxret.forward.solvers import choose_solver, kernels_for
 from jaxret.inverse import LeastSquares
 from jaxret.io.aeronet import AeronetSources
 from jaxret.io.sources import Sources
 from jaxret.particles import Kernels
-from jaxret.retrievals.results import finish
-from jaxret.retrievals.sky.inversion import WEIGHTS, Inversion
-from jaxret.retrievals.sky.model import radiance_kernels
-from jaxret.retrievals.sky.prepare import prepare_scans
-from jaxret.retrievals.sky.result import assemble
-from jaxret.rt import DiscreteOrdinates, Solver
+from jaxret.prepare.sky.scans import prepare_scans
+from jaxret.report.finish import finish
+from jaxret.rt import Solver
 from jaxret.settings.sky import Settings
+
+from .inversion import OPTIMISER, WEIGHTS, Inversion
+from .result import assemble
 
 _SCENE = ("sza_deg", "raa_deg", "vza_deg", "albedo", "pressure_hpa", "ozone_optical_depth", "no2_optical_depth")
 
@@ -35,19 +36,21 @@ def sky(
     `inputs` are paths or Datasets that `jaxret.io.read_sky` takes, and `options` are the fields of
     `jaxret.settings.sky.Settings`. A `solver` takes the place of `streams` and `stokes`.
     """
-    settings = Settings(**options)
+    settings = Settings.resolve(**options)
     scans = prepare_scans(inputs, aeronet, settings)
     solver = solver or default_solver(settings)
-    kernels = radiance_kernels(settings.shape, settings.absorption, solver)
+    kernels = kernels_for(solver, settings.shape, settings.absorption)
     sound = scans.isel(obs=scans.flag.values == 0)
     inversion = Inversion(solver, optimiser, constant_index=settings.index == "constant")
     products = map_observations(inversion, kernels, observations(sound, settings), chunk=1, execution=execution)
     result = assemble(scans, products, _angles(kernels), settings)
-    return finish(result, "sky", settings, inputs, aeronet, shape=settings.shape, solver=repr(solver))
+    return finish(
+        result, "sky", settings, inputs, aeronet, solver=solver, optimiser=optimiser or OPTIMISER, shape=settings.shape
+    )
 
 
 def default_solver(settings: Settings) -> Solver:
-    return DiscreteOrdinates(settings.streams, settings.stokes, pseudo_spherical=not settings.plane_parallel)
+    return choose_solver("below", settings.streams, settings.stokes, settings.plane_parallel)
 
 
 def observations(scans: xr.Dataset, settings: Settings) -> dict[str, np.ndarray]:

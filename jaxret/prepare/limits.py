@@ -1,10 +1,8 @@
-"""Many rows at once, in NumPy: which can be solved, their gases, and putting results back in their places."""
+"""Which rows are physically possible, and within the reach of the forward model."""
 
 from collections.abc import Mapping
 
 import numpy as np
-
-from jaxret.atmosphere.gases import no2_depth_per_du, ozone_depth_per_du
 
 Rows = Mapping[str, np.ndarray]
 
@@ -46,17 +44,3 @@ def impossible(rows: Rows) -> np.ndarray:
         bad |= wrong.any(axis=1) if wrong.ndim > 1 else wrong
     volume = rows["dvdlnr"].sum(axis=1) if "dvdlnr" in rows else rows["fine_volume"] + rows["coarse_volume"]
     return bad | ~(volume > 0)
-
-
-def depth_per_du(gas: str, wavelength_nm: np.ndarray) -> np.ndarray:
-    """Optical depth of 1 DU of "ozone" or "no2" for each row, at its wavelength to the nearest 0.05 nm."""
-    low, high = LIMITS["wavelength_nm"]
-    rounded = np.where((wavelength_nm >= low) & (wavelength_nm <= high), np.round(wavelength_nm * 20) / 20, np.nan)
-    return {"ozone": ozone_depth_per_du, "no2": no2_depth_per_du}[gas](rounded)
-
-
-def spread(values: np.ndarray, chosen: np.ndarray, fill: float = np.nan) -> np.ndarray:
-    """The values of the chosen rows, put back in their places among all rows."""
-    everywhere = np.full(chosen.shape + values.shape[1:], fill, values.dtype)
-    everywhere[chosen] = values
-    return everywhere

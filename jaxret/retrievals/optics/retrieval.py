@@ -1,7 +1,5 @@
 """`jaxret.optics`: from files to a result."""
 
-import warnings
-from enum import IntEnum
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +7,19 @@ import numpy as np
 import xarray as xr
 
 from jaxret.batch import Execution, map_observations
-from jaxret.errors import InputWarning
+from jaxret.forward.sizes import binned_coarse_share
 from jaxret.io.aeronet import AeronetSources
+from jaxret.origins import Origin
 from jaxret.particles import Kernels, load_kernels
-from jaxret.retrievals.absorption.particles import DUST_COARSE_SHARE, MODE_COLUMNS
-from jaxret.retrievals.absorption.rows import impossible, spread
-from jaxret.retrievals.results import described, finish, flag_variable
+from jaxret.prepare.limits import impossible
+from jaxret.prepare.matchups import MODE_COLUMNS, coarse_share
+from jaxret.prepare.shapes import Shapes, choose_shape, dust_by_size
+from jaxret.report.finish import finish
+from jaxret.report.flags import flag_variable
+from jaxret.report.variables import described, spread
 from jaxret.settings.optics import WAVELENGTH_RANGE_NM, Settings
 
+from .flags import Flag
 from .inputs import AERONET_PRODUCTS, read_particles
 from .model import forward
 
@@ -28,17 +31,6 @@ _NAMES = {
 }
 
 
-class Flag(IntEnum):
-    """Why a row has no optics at a wavelength."""
-
-    GOOD = 0
-    MISSING_INPUT = 1
-    IMPOSSIBLE_INPUT = 2
-    INDEX_OUTSIDE_TABLE = 3
-    MODE_TOO_NARROW = 4
-    UNRESOLVED_BY_TABLE = 5
-
-
 def optics(inputs: AeronetSources, *, execution: Execution | None = None, **settings: Any) -> xr.Dataset:
     """AOD, SSA, asymmetry, phase matrix, lidar ratio and depolarisation ratio of given particles.
 
@@ -47,9 +39,10 @@ def optics(inputs: AeronetSources, *, execution: Execution | None = None, **sett
         execution: device, precision and the like.
         **settings: the fields of `jaxret.settings.optics.Settings`, such as `shape` and `wavelengths_nm`.
     """
-    chosen = Settings(**settings)
+    chosen = Settings.resolve(**settings)
     particles = read_particles(inputs, chosen)
-    particles["sphere_fraction"] = "obs", _sphere_fraction(particles, chosen)
+    shapes = _shapes(particles, chosen)
+    particles = particles.assign(sphere_fraction=("obs", shapes.sphere_fraction), shape_origin=("obs", shapes.origin))
     dims = tuple(dim for dim in ("obs", "wavelength") if dim in particles.dims)
     sizes = {dim: particles.sizes[dim] for dim in dims}
     rows = _rows(particles, sizes)
@@ -74,27 +67,14 @@ def optics(inputs: AeronetSources, *, execution: Execution | None = None, **sett
     return finish(result, "optics", chosen, inputs, shape=shape, spheroid_absorption=absorption)
 
 
-def _sphere_fraction(particles: xr.Dataset, settings: Settings) -> np.ndarray:
-    """The settings first, then the input. Where neither tells the shape, coarse particles are dust."""
-    count = particles.sizes["obs"]
-    if settings.sphere_fraction is not None:
-        return np.full(count, settings.sphere_fraction)
-    if settings.shape is not None:
-        return np.full(count, float(settings.shape == "sphere"))
-    given = particles.sphere_fraction.values if "sphere_fraction" in particles else np.full(count, np.nan)
-    if "dvdlnr" in particles:
-        share = particles.dvdlnr.where(particles.radius > 0.6).sum("radius") / particles.dvdlnr.sum("radius")
+def _shapes(particles: xr.Dataset, settings: Settings) -> Shapes:
+    given = particles.sphere_fraction.values if "sphere_fraction" in particles else np.nan
+    if binned := "dvdlnr" in particles:
+        share = binned_coarse_share(particles.dvdlnr.values, particles.radius.values)
     else:
-        share = particles.coarse_volume / (particles.fine_volume + particles.coarse_volume)
-    dust = share.values >= DUST_COARSE_SHARE
-    if (doubtful := np.isnan(given) & (share.values > 0.5)).any():
-        message = (
-            f"the input gives no shape for {doubtful.sum()} mostly coarse rows; by their size, "
-            f"{(doubtful & dust).sum()} are taken as dust and the rest as spheres. "
-            "Give --shape, a column sphere_fraction, or AERONET's .lid file"
-        )
-        warnings.warn(message, InputWarning, stacklevel=3)
-    return np.where(np.isnan(given), ~dust, given)
+        share = coarse_share(particles)
+    dust = dust_by_size(share, given, settings, particles.attrs.get("source", "the input"))
+    return choose_shape(settings, given, dust, origin=Origin.AERONET if binned else Origin.INPUT)
 
 
 def _rows(particles: xr.Dataset, sizes: dict[str, int]) -> dict[str, np.ndarray]:
@@ -139,7 +119,7 @@ def _screen(rows: dict[str, np.ndarray], kernels: Kernels) -> np.ndarray:
 def _inputs_kept(particles: xr.Dataset) -> dict[str, xr.Variable]:
     """The particles as used, and AERONET's own products to compare with."""
     kept = {"n": particles.real_index.variable, "k": particles.imag_index.variable}
-    others = ("sphere_fraction", "dvdlnr", "sza_deg", "albedo")
+    others = ("sphere_fraction", "shape_origin", "dvdlnr", "sza_deg", "albedo")
     kept |= {name: particles[name].variable for name in others if name in particles}
     for product in AERONET_PRODUCTS:
         if (name := f"aeronet_{product}") in particles and particles[name].notnull().any():

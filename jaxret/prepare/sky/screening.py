@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxret.geometry import scattering_angle_deg
 from jaxret.io.aeronet import Aeronet
-from jaxret.retrievals.collocation import solar_day
-from jaxret.retrievals.sky.flags import Flag
+from jaxret.prepare.collocation import solar_day
 from jaxret.settings.sky import Settings
+
+from .flags import Flag
 
 _FEWEST_ANGLES = 10
 _FEWEST_PRINCIPAL_PLANE_ANGLES = 20
@@ -30,18 +32,12 @@ class Views(NamedTuple):
         return Views(*(values[keep] for values in self))
 
 
-def scattering_angle_deg(sza_deg: np.ndarray, vza_deg: np.ndarray, raa_deg: np.ndarray) -> np.ndarray:
-    """The angle from the sun to a line of sight from the ground."""
-    sza, vza, raa = np.radians(sza_deg), np.radians(vza_deg), np.radians(raa_deg)
-    return np.degrees(np.arccos(np.clip(np.cos(sza) * np.cos(vza) + np.sin(sza) * np.sin(vza) * np.cos(raa), -1, 1)))
-
-
 def screen_sweep(
     sza_deg: float, vza_deg: np.ndarray, raa_deg: np.ndarray, radiance: np.ndarray, settings: Settings
 ) -> tuple[Views, Flag]:
     """The views of one channel that are fit to invert, by rising scattering angle, and the verdict on the channel."""
     raa_deg = np.where(abs(raa_deg) > 180, (raa_deg + 180) % 360 - 180, raa_deg)
-    views = Views(vza_deg, raa_deg, scattering_angle_deg(np.array(sza_deg), vza_deg, raa_deg), radiance)
+    views = Views(vza_deg, raa_deg, scattering_angle_deg(sza_deg, vza_deg, raa_deg, looks_up=True), radiance)
     views = views.where((radiance > 0) & (vza_deg >= 0) & (vza_deg < 90) & np.isfinite(raa_deg))
     off_plane = abs(np.sin(np.radians(views.raa_deg))) > 0.01
     if not off_plane.any():

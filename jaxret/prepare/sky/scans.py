@@ -1,7 +1,5 @@
 """From sky-scan files to screened, normalised radiances with their AOD: all that a fit needs."""
 
-from dataclasses import replace
-
 import numpy as np
 import xarray as xr
 
@@ -12,11 +10,14 @@ from jaxret.errors import InputError
 from jaxret.io.aeronet import Aeronet, AeronetSources, given_site
 from jaxret.io.sky import read_sky
 from jaxret.io.sources import Sources, source_name
-from jaxret.retrievals.collocation import aod_at, require_overlap
-from jaxret.retrievals.sky.flags import Flag
-from jaxret.retrievals.sky.screening import Views, screen_sweep, stable_aod
-from jaxret.retrievals.sky.surroundings import check_radiance_unit, chosen_channels, with_position, with_surroundings
+from jaxret.prepare.channels import check_radiance_unit, chosen_channels
+from jaxret.prepare.collocation import aod_at, require_overlap
+from jaxret.prepare.place import at_site, with_place
+from jaxret.prepare.surroundings import Defaults, with_surroundings
 from jaxret.settings.sky import Settings
+
+from .flags import Flag
+from .screening import Views, screen_sweep, stable_aod
 
 _BY_CHANNEL, _BY_VIEW = ("obs", "wavelength"), ("obs", "wavelength", "view")
 _FEWEST_CHANNELS = 3
@@ -27,7 +28,8 @@ _VIEWS_STEP = 4  # views are padded to a multiple of this, so that similar files
 def prepare_scans(inputs: Sources, aeronet: AeronetSources | None, settings: Settings) -> xr.Dataset:
     """Read, screen and normalise sky scans. Every scan keeps its place; `flag` is 0 for those fit to invert.
 
-    - Over `obs`: `time`, `latitude`, `longitude`, `elevation_m`, `pressure_hpa`, `ozone_du`, `no2_du`, `flag`.
+    - Over `obs`: `time`, `latitude`, `longitude`, `elevation_m`, `pressure_hpa`, `ozone_du`, `no2_du`, `flag`,
+      and the origins `site_origin`, `pressure_origin`, `ozone_origin`, `no2_origin` and `albedo_origin`.
     - Over `obs, wavelength`: `exact_wavelength_nm`, `sza_deg`, `aod`, `albedo`, `ozone_optical_depth`,
       `no2_optical_depth`, the beam's `transmittance`, and `used`, which is false for a channel that was screened out.
     - Over `obs, wavelength, view`: `vza_deg`, `raa_deg` (0 to 180), `angle_deg`, and `radiance` in 1/sr for a beam of
@@ -36,7 +38,7 @@ def prepare_scans(inputs: Sources, aeronet: AeronetSources | None, settings: Set
     record = given_site(aeronet)
     scans = chosen_channels(read_sky(inputs, date_order=settings.date_order), settings.wavelengths_nm, (430, 1030), 2)
     check_radiance_unit(scans.radiance.values, source_name(scans))
-    scans = with_surroundings(with_position(scans, record, settings.site), record, settings)
+    scans = with_site(scans, record, settings)
     sun = sun_position(scans.time.values, scans.latitude.values, scans.longitude.values, scans.elevation_m.values)
     scans["sza_deg"] = scans.sza_deg.fillna(xr.DataArray(sun.sza_deg, dims="obs"))
     scans["vza_deg"] = scans.vza_deg.fillna(scans.sza_deg)
@@ -69,6 +71,12 @@ def prepare_scans(inputs: Sources, aeronet: AeronetSources | None, settings: Set
     return scans.assign(flag=("obs", _scan_flags(verdicts, scans.sza_deg.values, views, settings)))
 
 
+def with_site(scans: xr.Dataset, aeronet: Aeronet | None, settings: Settings) -> xr.Dataset:
+    """The scans with their place, pressure, gases and albedo, each with its origin."""
+    scans = with_place(scans, [aeronet] if aeronet else [], settings.site)
+    return with_surroundings(scans, at_site(scans, aeronet), settings, Defaults())
+
+
 def _beam_path(scans: xr.Dataset, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
     """The slant optical depth of air and gases, and the air mass of the aerosol."""
     air, ozone, aerosol = (
@@ -91,8 +99,6 @@ def _direct_sun_aod(
             )
         return own, np.zeros(own.shape, bool)
     time, wavelength_nm = scans.time.values, np.median(scans.exact_wavelength_nm.values, axis=0)
-    # With the UV channels, a smooth fit through them would take the place of the measured AOD at 440 and 500 nm.
-    record = replace(record, aod=record.aod.sel(wavelength=slice(0.9 * wavelength_nm[0], None)))
     if np.isnan(own).all():
         require_overlap(record, time, "aod")
     unscreened, stable = (

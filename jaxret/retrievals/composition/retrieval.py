@@ -16,18 +16,19 @@ from jaxret.io.aeronet import AeronetSources
 from jaxret.io.pixels import RADIANCES
 from jaxret.io.sources import Sources
 from jaxret.particles.components import SALTS, Material
-from jaxret.retrievals.composition.fit import Setup, fit_tile
-from jaxret.retrievals.composition.flags import Flag
-from jaxret.retrievals.composition.jacobian import OpticsStep, SignalStep, cheapened
-from jaxret.retrievals.composition.library import choose_materials
-from jaxret.retrievals.composition.reading import read_pixels
-from jaxret.retrievals.composition.result import build_result
-from jaxret.retrievals.composition.scene import Stack, choose_kernels, choose_transfer, known_inputs, make_stack
-from jaxret.retrievals.composition.terms import MOST_DENSE_UNKNOWNS, Terms
-from jaxret.retrievals.composition.unknowns import make_priors
-from jaxret.retrievals.results import finish
+from jaxret.report.finish import finish
 from jaxret.rt import Solver
-from jaxret.settings.composition import COMPONENTS, Settings, resolve
+from jaxret.settings.composition import COMPONENTS, Settings
+
+from .fit import Setup, fit_tile
+from .flags import Flag
+from .jacobian import OpticsStep, SignalStep, cheapened
+from .library import choose_materials
+from .reading import read_pixels
+from .result import build_result
+from .scene import Stack, choose_kernels, choose_transfer, known_inputs, make_stack
+from .terms import MOST_DENSE_UNKNOWNS, Terms
+from .unknowns import make_priors
 
 _UNTIED_PIXELS_A_TILE = 64
 
@@ -50,10 +51,10 @@ def composition(
         optimiser: any least-squares optimiser of `jaxret.inverse`.
         settings: the fields of `jaxret.settings.composition.Settings`.
     """
-    chosen = resolve(**settings)
+    chosen = Settings.resolve(**settings)
     library = choose_materials(chosen)
     pixels = read_pixels(inputs, aeronet, chosen)
-    attrs = {"particle_shape": chosen.shape, "mixing": chosen.mixing}
+    attrs: dict[str, Any] = {"shape": chosen.shape, "mixing": chosen.mixing}
     if chosen.mixing != "none":
         attrs["index_tables"] = ", ".join(f"{component}={material.name}" for component, material in library.items())
     if not (sound := pixels.isel(obs=pixels.flag.values == 0)).sizes["obs"]:
@@ -80,7 +81,7 @@ def composition(
     }
     flag = np.select(list(reasons.values()), list(reasons), Flag.GOOD)
     result = build_result(pixels, fitted, flag, transfer.quantities, list(priors.unknowns.slices))
-    attrs |= {"solver": repr(transfer.solver), "surface": transfer.surface}
+    attrs |= {"solver": transfer.solver, "surface": transfer.surface}
     return finish(result, "composition", chosen, inputs, aeronet, **attrs)
 
 

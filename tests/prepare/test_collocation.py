@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from jaxret.errors import InputError, InputWarning
 from jaxret.io import Aeronet, Site, aod_record, inversion_record
-from jaxret.retrievals import collocation
+from jaxret.prepare import collocation
 
 # Ten hours ahead of UTC, so that a day's light spans midnight UTC.
 SITE = Site("Outback", -25.0, 150.0, 100.0)

@@ -1,10 +1,19 @@
-"""Volume, effective radius and the fine and coarse modes of a binned size distribution, as AERONET defines them."""
+"""The fine and the coarse mode of a size distribution, and their volumes and radii.
+
+Particles that are given are parted at `FINE_LIMIT_UM`. A retrieved distribution is parted at its own minimum, as
+AERONET's is, so that the two compare.
+"""
+
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxret.particles import AERONET_RADII_UM
+from jaxret.particles import AERONET_RADII_UM, Binned, Lognormal
+
+FINE_LIMIT_UM = 0.6
+MODE_OF_BIN = (AERONET_RADII_UM > FINE_LIMIT_UM).astype(np.int32)
 
 _LN_RADIUS = np.log(np.asarray(AERONET_RADII_UM))
 _SPLIT_BINS = np.arange(8, 12)  # 0.439 to 0.992 um
@@ -12,6 +21,27 @@ _STEPS = 8  # in each bin
 _FINE_LN_RADIUS = np.interp(
     (np.arange(_STEPS * (_LN_RADIUS.size - 1)) + 0.5) / _STEPS, np.arange(_LN_RADIUS.size), _LN_RADIUS
 )
+
+
+class FineAndCoarse(NamedTuple):
+    """Two modes, or bins, or their sum: a run gives both, one of them empty, so that one program serves every row."""
+
+    modes: Lognormal | None
+    bins: Binned | None
+
+    def excess(self, log_radius: Array) -> Array:
+        return jnp.sum(jnp.stack([part.excess(log_radius) for part in self if part is not None]), axis=0)
+
+    def scaled(self, shares: Array) -> "FineAndCoarse":
+        """These shares of the fine and of the coarse particles."""
+        modes, bins = self.modes and self.modes.scaled(shares), self.bins and self.bins.scaled(shares[MODE_OF_BIN])
+        return FineAndCoarse(modes, bins)
+
+
+def binned_coarse_share(dvdlnr: np.ndarray, radius_um: np.ndarray) -> np.ndarray:
+    """The coarse particles' share of the volume, for bins along the last axis; NaN where there is no volume."""
+    total = dvdlnr.sum(axis=-1)
+    return dvdlnr[..., radius_um > FINE_LIMIT_UM].sum(axis=-1) / np.where(total > 0, total, np.nan)
 
 
 def split_bin(dvdlnr: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxret.retrievals.results import flag_summary
+from jaxret.report.flags import flag_summary
 
 LABELS = {
     "aod": "AOD",

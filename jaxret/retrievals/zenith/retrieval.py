@@ -1,6 +1,5 @@
 """`jaxret zenith`: from files to a result."""
 
-from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -9,38 +8,28 @@ import xarray as xr
 
 from jaxret.batch import Execution, map_observations
 from jaxret.errors import InputError
+from jaxret.forward.solvers import choose_solver, kernels_for
 from jaxret.inverse import LeastSquares
 from jaxret.io.aeronet import AeronetSources, given_site
 from jaxret.io.sources import Sources, source_name
-from jaxret.retrievals.collocation import aod_at, solar_day
-from jaxret.retrievals.results import described, finish, flag_summary, flag_variable
-from jaxret.retrievals.sky.model import radiance_kernels
-from jaxret.retrievals.zenith.inversion import ERROR_SOURCES, Inversion
-from jaxret.retrievals.zenith.model import zenith_solver
-from jaxret.retrievals.zenith.outliers import daily_outliers
-from jaxret.retrievals.zenith.prepare import prepare_record, site_scene
-from jaxret.retrievals.zenith.table import tabulate
+from jaxret.prepare.collocation import aod_at, solar_day
+from jaxret.prepare.shapes import named_shape_origin
+from jaxret.report.finish import finish
+from jaxret.report.variables import described
 from jaxret.rt import Solver
 from jaxret.settings.zenith import Settings
+
+from .flags import Flag
+from .inversion import ERROR_SOURCES, OPTIMISER, Inversion
+from .outliers import daily_outliers
+from .prepare import prepare_record, site_scene
+from .result import assemble
+from .table import tabulate
 
 _BY_CHANNEL = ("obs", "wavelength")
 _FEWEST_CHANNELS = 3
 _MOST_SITES = 100
 _AMBIGUOUS_CHI_SQUARE = 4  # the other solution is excluded by less than two standard deviations
-
-
-class Flag(IntEnum):
-    GOOD = 0
-    NIGHT = 1
-    LOW_SUN = 2
-    HIGH_SUN = 3
-    MISSING_RADIANCE = 4
-    CLOUD_MISFIT = 5
-    CLOUD_OUTLIER = 6
-    AMBIGUOUS_BRANCH = 7
-    LOAD_BEYOND_TABLE = 8
-    NOT_CONVERGED = 9
-    BAD_INPUT = 10
 
 
 def zenith(
@@ -57,19 +46,19 @@ def zenith(
     `inputs` are zenith tables or principal-plane scans, as paths or Datasets, and `options` are the fields of
     `jaxret.settings.zenith.Settings`. A `solver` takes the place of `streams` and `stokes`.
     """
-    settings = Settings(**options)
+    settings = Settings.resolve(**options)
     direct_sun = given_site(aeronet)
     record = prepare_record(inputs, direct_sun, settings)
-    solver = solver or zenith_solver(settings.streams, settings.stokes, not settings.plane_parallel)
+    solver = solver or choose_solver("zenith", settings.streams, settings.stokes, settings.plane_parallel)
     flag = _input_flags(record, settings)
     fits = _fit(record, flag == Flag.GOOD, settings, solver, optimiser, execution)
-    result = _result(record, fits, _fit_flags(record, fits, flag, settings))
+    result = assemble(record, fits, _fit_flags(record, fits, flag, settings))
+    result["shape_origin"] = "obs", np.full(len(flag), named_shape_origin(settings))
     if direct_sun and direct_sun.aod is not None:
         aod = aod_at(direct_sun, record.time.values, record.wavelength.values)
         result["direct_sun_aod"] = described(_BY_CHANNEL, aod, "AERONET's AOD within 15 minutes")
-    return finish(
-        result, "zenith", settings, inputs, aeronet, model=settings.model, shape=settings.shape, solver=repr(solver)
-    )
+    attrs = {"model": settings.model, "shape": settings.shape}
+    return finish(result, "zenith", settings, inputs, aeronet, solver=solver, optimiser=optimiser or OPTIMISER, **attrs)
 
 
 def _input_flags(record: xr.Dataset, settings: Settings) -> np.ndarray:
@@ -101,7 +90,7 @@ def _fit(
     scalars: tuple[str, ...] = ("mineral_cm3", "mineral_cm3_uncertainty", "other_chi_square_excess", "residual")
     scalars += ("at_limit", "at_peak", "converged")
     fits = {name: np.full(shape, np.nan) for name, shape in (shapes | dict.fromkeys(scalars, count)).items()}
-    fits["aod_error"] = np.full((count, channels, len(ERROR_SOURCES)), np.nan)
+    fits["aod_signed_error"] = np.full((count, channels, len(ERROR_SOURCES)), np.nan)
 
     keys = pd.DataFrame(
         np.column_stack([record.pressure_hpa.values.round(), record.exact_wavelength_nm.values.round(1)])
@@ -111,7 +100,7 @@ def _fit(
         raise InputError(
             f"{source_name(record)} has {len(sites)} elevations, and each needs a table; give --pressure-hpa"
         )
-    kernels = radiance_kernels(settings.shape, settings.absorption, solver)
+    kernels = kernels_for(solver, settings.shape, settings.absorption)
     for rows in map(np.asarray, sites.values()):
         scene, irradiance = site_scene(record.isel(obs=rows[0]), settings)
         table = tabulate(
@@ -125,7 +114,8 @@ def _fit(
         }
         products = map_observations(Inversion(settings, optimiser), table, observations, chunk=256, execution=execution)
         for name, values in (products | {"fitted_radiance": products["fitted_radiance"] * beam}).items():
-            fits[name][rows] = values
+            if name in fits:
+                fits[name][rows] = values
     return fits
 
 
@@ -147,49 +137,3 @@ def _fit_flags(record: xr.Dataset, fits: dict[str, np.ndarray], flag: np.ndarray
     place_and_day["day"] = solar_day(record.time.values, record.longitude.values)
     days = pd.DataFrame(place_and_day).groupby(list(place_and_day), dropna=False).ngroup().to_numpy()
     return np.where(daily_outliers(aod, days, settings.outlier_level), Flag.CLOUD_OUTLIER, flag)
-
-
-def _result(record: xr.Dataset, fits: dict[str, np.ndarray], flag: np.ndarray) -> xr.Dataset:
-    def where(name: str, *flags: Flag) -> np.ndarray:
-        return np.where(np.isin(flag, flags), fits[name].T, np.nan).T
-
-    good, radiance_units = Flag.GOOD, "W m-2 sr-1 nm-1"
-    result = xr.Dataset(
-        {
-            "aod": (_BY_CHANNEL, where("aod", good)),
-            "aod_uncertainty": (_BY_CHANNEL, where("aod_uncertainty", good)),
-            "aod_error": described((*_BY_CHANNEL, "source"), where("aod_error", good), "error of the AOD by source"),
-            "mineral_cm3": described("obs", where("mineral_cm3", good), "number density of dust at the ground", "cm-3"),
-            "mineral_cm3_uncertainty": ("obs", where("mineral_cm3_uncertainty", good)),
-            "best_aod": described(_BY_CHANNEL, fits["aod"], "AOD of the best fit, flagged or not"),
-            "other_aod": described(_BY_CHANNEL, fits["other_aod"], "AOD of the best fit on the other branch, if any"),
-            "radiance": described(_BY_CHANNEL, record.radiance.values, "measured zenith radiance", radiance_units),
-            "fitted_radiance": described(
-                _BY_CHANNEL, fits["fitted_radiance"], "fitted zenith radiance", radiance_units
-            ),
-            "residual": ("obs", fits["residual"]),
-            "flag": flag_variable("obs", flag, Flag),
-            **{
-                name: record.variables[name]
-                for name in ("sza_deg", "albedo", "pressure_hpa", "ozone_du", "elevation_m")
-            },
-        },
-        {name: record.variables[name] for name in ("time", "wavelength", "latitude", "longitude")},
-    )
-    return result.assign_coords(source=described("source", list(ERROR_SOURCES), "source of error", None))
-
-
-def summary(result: xr.Dataset) -> str:
-    """A few lines on a result of `zenith`."""
-    lines = [f"Observations: {flag_summary(result.flag)}"]
-    good = result.isel(obs=result.flag.values == 0).sel(wavelength=500, method="nearest")
-    if good.sizes["obs"]:
-        low, median, high = np.quantile(good.aod, [0.05, 0.5, 0.95])
-        lines.append(
-            f"AOD at {float(good.wavelength):g} nm: median {median:.3f} (5-95 %: {low:.3f} to {high:.3f}), "
-            f"median uncertainty {float(good.aod_uncertainty.median()):.3f}"
-        )
-        if "direct_sun_aod" in good and (error := (good.aod - good.direct_sun_aod).dropna("obs").values).size:
-            bias, rms = error.mean(), np.sqrt(np.mean(error**2))
-            lines.append(f"Against {error.size} direct-sun AODs: bias {bias:+.3f}, RMS difference {rms:.3f}")
-    return "\n".join(lines)

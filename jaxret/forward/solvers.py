@@ -1,0 +1,33 @@
+"""The one place that chooses a solver, cheapens it, and loads the kernel tables that it needs."""
+
+from dataclasses import replace
+from typing import Literal
+
+from jaxret.particles import Kernels, load_kernels
+from jaxret.rt import DiscreteOrdinates, Solver
+
+View = Literal["fluxes", "above", "multi-angle", "below", "zenith"]
+
+
+def choose_solver(view: View, streams: int = 8, stokes: int = 1, plane_parallel: bool = False) -> Solver:
+    """The default solver for fluxes; or for radiances from above in one or many views, from below, or at the zenith."""
+    # From above, multiple scattering is smooth in azimuth, and air has three Fourier modes. At the zenith there is one.
+    modes = {"above": max(3, streams // 2), "multi-angle": max(4, streams // 2), "zenith": 1}.get(view)
+    return DiscreteOrdinates(streams, stokes, pseudo_spherical=not plane_parallel, modes=modes)
+
+
+def cheapened(solver: Solver, streams: int, modes: int | None = None, stokes: int = 3) -> Solver:
+    """A rougher solver, which only steers a search: at most so many streams, modes and Stokes parameters.
+
+    A solver of the user's own is returned as it is.
+    """
+    if not isinstance(solver, DiscreteOrdinates):
+        return solver
+    streams, stokes = min(streams, solver.streams), min(stokes, solver.stokes)
+    modes = modes and min(modes, solver.modes or modes)
+    return replace(solver, streams=streams, stokes=stokes, modes=modes, doubling=False)
+
+
+def kernels_for(solver: Solver, shape: str, absorption: str, radiances: bool = True) -> Kernels:
+    """As much of the kernel tables as this solver needs, for radiances or for fluxes alone."""
+    return load_kernels(shape, absorption, moments=max(solver.streams, 1) + 1, stokes=solver.stokes, phase=radiances)

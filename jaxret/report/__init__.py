@@ -1,0 +1,1 @@
+"""What all results have in common: variables and their descriptions, flags, error budgets and summaries."""
