@@ -22,11 +22,12 @@ from jaxret.figures.style import new_figure
 from jaxret.report.finish import finish
 from jaxret.retrievals.command import as_command
 from jaxret.settings import COMMANDS
-from jaxret.settings.base import BaseSettings, Site, common, option
+from jaxret.settings.base import Site, common, option
+from jaxret.settings.command import CommandSettings
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(BaseSettings):
+class Settings(CommandSettings):
     """Multiply numbers."""
 
     aeronet_help = "more files"
@@ -141,7 +142,7 @@ def test_resuming_nothing_says_so_and_runs(run_cli):
 
 def test_from_python_a_glob_is_an_input_and_a_misspelt_setting_is_named():
     assert as_command("multiply")(Path().glob("*.csv")).attrs["inputs"] == '["in.csv"]'
-    with pytest.raises(jaxret.InputError, match="no setting facter; it has factor"):
+    with pytest.raises(jaxret.InputError, match="no setting facter; there are settings_file, factor"):
         as_command("multiply")(["in.csv"], facter=2)
 
 

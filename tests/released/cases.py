@@ -20,6 +20,8 @@ class Case:
         tolerance: The largest relative change of a number. An iterative fit has a wider one, as it may stop anywhere
             near its minimum.
         restoring: Options that the release did not have, which bring back a default that has since been corrected.
+        substitutes: Inputs to run on in place of the release's, from which today's code takes the values that the
+            release took.
         corrected: Variables that the release got wrong and that no option restores, each with the reason. They must
             keep their dimensions, but not their values.
     """
@@ -27,17 +29,25 @@ class Case:
     arguments: str
     tolerance: float = 1e-5
     restoring: str = ""
+    substitutes: dict[str, str] = field(default_factory=dict)
     corrected: dict[str, str] = field(default_factory=dict)
 
     @property
     def command(self) -> str:
         return self.arguments.split()[0]
 
-    def run(self, output: Path, options: str = "") -> None:
+    def run(self, output: Path, as_released: bool = True) -> None:
+        """Run the release's own command line, or the one that should give the same numbers today."""
+        words = shlex.split(self.arguments)
+        if not as_released:
+            words = [*(self.substitutes.get(word, word) for word in words), *shlex.split(self.restoring)]
         with contextlib.chdir(INPUTS):
-            status = main([*shlex.split(f"{self.arguments} {options}"), "-o", str(output)])
+            status = main([*words, "-o", str(output)])
         assert status == 0
 
+
+# The release ignored the ultraviolet channels beside a sky scan, and so got another AOD at 440 nm than `mfrsr` did.
+_WITHOUT_ULTRAVIOLET = {"aeronet-aod.txt": "aeronet-aod-visible.txt"}
 
 CASES = {
     "mfrsr-table": Case(
@@ -58,6 +68,7 @@ CASES = {
     ),
     "sky": Case(
         "sky sky.csv --aeronet aeronet-aod.txt --albedo 440=0.05,870=0.25 --streams 4",
+        substitutes=_WITHOUT_ULTRAVIOLET,
         tolerance=1e-3,
         restoring="",
     ),
@@ -72,6 +83,7 @@ CASES = {
     ),
     "composition-sky": Case(
         "composition sky.csv --aeronet aeronet-aod.txt --albedo 440=0.05,870=0.25 --streams 4",
+        substitutes=_WITHOUT_ULTRAVIOLET,
         tolerance=1e-3,
         restoring="",
     ),

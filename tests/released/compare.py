@@ -20,7 +20,7 @@ def stored(name: str) -> xr.Dataset:
 def assert_as_released(name: str, folder: Path) -> None:
     """Run a case again, and fail with every difference from its stored result."""
     case = CASES[name]
-    case.run(output := folder / "result.nc", case.restoring)
+    case.run(output := folder / "result.nc", as_released=False)
     result = xr.load_dataset(output, decode_timedelta=False)
     faults = list(differences(stored(name), result, case.tolerance, case.corrected))
     assert not faults, "\n".join([f"{name} differs from the release:", *faults])

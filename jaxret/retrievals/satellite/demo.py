@@ -1,7 +1,6 @@
 """The demo: five simulated days of OMI and MODIS pixels over smoke, dust and urban haze."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from jaxret.batch import Execution
+from jaxret.forward.solvers import cheapened
 
 from .aerosol import BUILT_IN
 from .model import DEFAULT_SOLVER
@@ -21,7 +21,7 @@ _DAYS, _PIXELS = 5, 2
 _NOISE = 0.003
 # So few rows take far longer to compile than to compute, and none is thick enough to need doubling.
 _QUICKLY: dict[str, Any] = {
-    "solver": replace(DEFAULT_SOLVER, doubling=False),
+    "solver": cheapened(DEFAULT_SOLVER, streams=8, modes=4),
     "execution": Execution(quick_compile=True),
 }
 

@@ -11,7 +11,7 @@ from jaxret.retrievals.composition.demo import polder_scene
 from jaxret.retrievals.composition.library import choose_materials, index_inputs
 from jaxret.retrievals.composition.reading import read_pixels
 from jaxret.retrievals.composition.scene import _ties, choose_transfer
-from jaxret.settings.composition import Settings, resolve
+from jaxret.settings.composition import Settings
 from jaxret.settings.constraints import with_changes
 
 
@@ -29,7 +29,7 @@ def test_options_override_the_settings_file(tmp_path):
         'mixing = "volume-weighted"\nlayer-width-km = 0.5\n[indices]\nBC = "soot.csv"\n'
         "[constraints.BC]\nsigma = 0.5\nspace = inf\n"
     )
-    settings = resolve(settings_file=tmp_path / "run.toml", layer_width_km="1.0", constraints="BC.prior=0.03")
+    settings = Settings.load(settings_file=tmp_path / "run.toml", layer_width_km="1.0", constraints="BC.prior=0.03")
     assert (settings.mixing, settings.layer_width_km) == ("volume-weighted", 1.0)
     soot = with_changes(settings.constraints)["BC"]
     assert (soot.prior, soot.sigma, soot.space) == (0.03, 0.5, np.inf)
@@ -56,7 +56,7 @@ def test_options_override_the_settings_file(tmp_path):
 def test_bad_settings_are_refused(tmp_path, text, message):
     (tmp_path / "run.toml").write_text(text)
     with pytest.raises(InputError, match=message):
-        choose_materials(resolve(settings_file=tmp_path / "run.toml"))
+        choose_materials(Settings.load(settings_file=tmp_path / "run.toml"))
 
 
 def test_each_impossible_pixel_is_flagged_in_its_place(pixels):

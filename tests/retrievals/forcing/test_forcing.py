@@ -9,9 +9,10 @@ import jaxret
 from jaxret.atmosphere.sun import sun_position
 from jaxret.figures import draw
 from jaxret.io import Site, aod_record, inversion_record
+from jaxret.origins import Origin
 from jaxret.particles import AERONET_RADII_UM
 from jaxret.retrievals.forcing import Flag, summary
-from jaxret.retrievals.forcing.flags import Origin, Spectra
+from jaxret.retrievals.forcing.flags import Spectra
 from jaxret.rt import SingleScattering, TwoStream
 
 pytestmark = pytest.mark.optimised

@@ -7,8 +7,9 @@ import xarray as xr
 
 from jaxret.errors import InputError, InputWarning
 from jaxret.forward.sizes import size_summary, split_bin
+from jaxret.geometry import scattering_angle_deg
 from jaxret.io import Site, aod_record
-from jaxret.prepare.sky.screening import scattering_angle_deg, screen_sweep
+from jaxret.prepare.sky.screening import screen_sweep
 from jaxret.retrievals.sky import Flag, prepare_scans
 from jaxret.settings.sky import Settings
 
@@ -22,7 +23,7 @@ PLANE = np.array([3, 4, 5, 6, 8, 10, 12, 14, 16, 20, 25, 30, 35, 40, 45, 50, 55,
 
 
 def clear_sky(sza_deg, vza_deg, raa_deg):
-    return 2 / scattering_angle_deg(sza_deg, vza_deg, raa_deg) + 0.02
+    return 2 / scattering_angle_deg(sza_deg, vza_deg, raa_deg, looks_up=True) + 0.02
 
 
 def almucantar(radiance, sza_deg=60.0, azimuth=AZIMUTH):

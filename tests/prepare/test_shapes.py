@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from jaxret.retrievals.mfrsr.shapes import Shape, choose_shape
 
+from jaxret.prepare.shapes import Shape, choose_shape
 from jaxret.settings.mfrsr import Settings
 
 SPHERE, DUBOVIK, OMI = Shape.SPHERE, Shape.DUBOVIK, Shape.OMI
@@ -19,5 +19,6 @@ SPHERE, DUBOVIK, OMI = Shape.SPHERE, Shape.DUBOVIK, Shape.OMI
 )
 def test_shape_follows_the_settings_and_then_the_input(settings, shapes, fractions):
     dust = np.array([True, True, False, False, False])
-    chosen = choose_shape([0.1, np.nan, 0.6, 1, np.nan], dust, Settings(**settings))
-    np.testing.assert_array_equal(chosen, [shapes, fractions])
+    settings = Settings(**settings)
+    chosen = choose_shape(settings, [0.1, np.nan, 0.6, 1, np.nan], dust, dust_shape=settings.dust_shape)
+    np.testing.assert_array_equal([chosen.shape, chosen.sphere_fraction], [shapes, fractions])
