@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -12,6 +12,8 @@ from jax.typing import ArrayLike
 
 from .._shipped import TABLES, open_table
 from ..errors import InputError
+from .fitting import fit_table
+from .sizes import AERONET_RADII_UM
 
 SHAPES = ("sphere", "dubovik", "omi", "ratio-1.6")
 K_SCALE = 0.001  # nodes are even in asinh(k / K_SCALE): in k near 0, in ln k far from it
@@ -24,9 +26,15 @@ class Grid:
 
     n_range: tuple[float, float]
     k_range: tuple[float, float]
-    size_parameter_range: tuple[float, float]
+    size_parameter_range: tuple[float, float] | None  # None in the tables of `on_bins`, which are (n, k, bin, quantity)
     angle_deg: tuple[float, ...] | None
     greek_shape: tuple[int, int]
+    trimmed: bool = False  # to the sizes that some wavelengths need
+
+    @property
+    def phase_start(self) -> int:
+        """The number of the first quantity that belongs to the phase matrix on the grid of angles."""
+        return 1 + self.greek_shape[0] * self.greek_shape[1]
 
 
 @jax.tree_util.register_dataclass
@@ -50,8 +58,13 @@ class Kernels:
     spheroid: Table | None
 
     @property
+    def tables(self) -> list[Table]:
+        """The tables that there are, that of spheres first."""
+        return [table for table in (self.sphere, self.spheroid) if table is not None]
+
+    @property
     def _grids(self) -> list[Grid]:
-        return [table.grid for table in (self.sphere, self.spheroid) if table is not None]
+        return [table.grid for table in self.tables]
 
     @property
     def n_range(self) -> tuple[float, float]:
@@ -91,7 +104,58 @@ def load_kernels(
         moments: Greek moments to keep: one more than the solver has streams.
         stokes: 1 for the phase function, 3 for the phase matrix.
         phase: also load it on the grid of angles, which radiances need and fluxes do not.
+
+    Returns:
+        The tables, for `bulk_optics`. They are read once and then shared, so do not write into them.
     """
+    elements = 1 if stokes == 1 else 4
+    return _load(shape, absorption, _Needs(moments, elements, elements if phase else 0))
+
+
+def load_needed(
+    shape: str | Path,
+    absorption: str,
+    moments: int,
+    stokes: int = 1,
+    phase: bool = False,
+    *,
+    from_deg: float = 0.0,
+    wavelength_nm: ArrayLike | None = None,
+) -> Kernels:
+    """As `load_kernels`, less what a retrieval never reads. That saves time both in loading and in each look-up.
+
+    Args:
+        shape: as for `load_kernels`.
+        absorption: the same.
+        moments: the same.
+        stokes: the same.
+        phase: the same, but F22 and F33, which no solver reads, are left out.
+        from_deg: the least scattering angle to keep, besides 0. Views from the ground need every angle.
+        wavelength_nm: if given, keep only the sizes that radii of 0.05 to 15 um have at these wavelengths. The tables
+            are then for such radii alone, and give NaN at a wavelength that would need more sizes.
+
+    Returns:
+        The tables, for `bulk_optics`.
+    """
+    sizes = None
+    if wavelength_nm is not None:
+        wavenumber = 2000 * np.pi / np.asarray(wavelength_nm, float)
+        sizes = float(wavenumber.min() * AERONET_RADII_UM[0]), float(wavenumber.max() * AERONET_RADII_UM[-1])
+    greek_elements, phase_elements = (1, 1) if stokes == 1 else (4, 2)
+    return _load(shape, absorption, _Needs(moments, greek_elements, phase_elements if phase else 0, from_deg, sizes))
+
+
+class _Needs(NamedTuple):
+    """How much of a table to read."""
+
+    moments: int
+    greek_elements: int
+    phase_elements: int
+    from_deg: float = 0.0
+    size_parameters: tuple[float, float] | None = None
+
+
+def _load(shape: str | Path, absorption: str, needs: _Needs) -> Kernels:
     if absorption not in ("aeronet", "exact"):
         raise InputError(f'absorption must be "aeronet" or "exact", not {absorption!r}')
 
@@ -100,7 +164,7 @@ def load_kernels(
         if not path.is_file():
             raise InputError(f"shape {name} is neither one of {', '.join(SHAPES)} nor a kernel table file")
         try:
-            return _read(path, path.stat().st_mtime_ns, absorption, moments, stokes, phase)
+            return _read(path, path.stat().st_mtime_ns, absorption, needs)
         except (OSError, IndexError, AttributeError) as error:
             raise InputError(f"{path} is not a jaxret kernel table: {error}") from error
 
@@ -111,7 +175,8 @@ def load_kernels(
 
 
 @lru_cache(maxsize=8)
-def _read(path: Path, _modified: int, absorption: str, moments: int, stokes: int, phase: bool) -> Table:
+def _read(path: Path, _modified: int, absorption: str, needs: _Needs) -> Table:
+    moments, elements = needs.moments, needs.phase_elements
     with open_table(path) as file:
         if file.table_format > _TABLE_FORMAT:
             raise InputError(f"{path} has table format {file.table_format}, which needs a newer jaxret")
@@ -123,34 +188,32 @@ def _read(path: Path, _modified: int, absorption: str, moments: int, stokes: int
         extinction = scattering + absorbed
         if absorption == "aeronet" and "absorption_aeronet" in file.variables:
             scattering = extinction - file["absorption_aeronet"][:]
-        greek = file["greek"][..., :moments, : 1 if stokes == 1 else 4].astype(float)
-        parts = [greek / greek[..., :1, :1]]
-        if phase:
-            f11 = file["f11"][:][..., None]
-            parts.append(f11 if stokes == 1 else np.concatenate([f11, f11 * file["ratio"][:]], axis=-1))
-        angles = tuple(file["angle"][:].tolist()) if phase else None
-    columns = [extinction[..., None], *(scattering[..., None] * x.reshape(*scattering.shape, -1) for x in parts)]
-    values = np.concatenate(columns, axis=-1).swapaxes(2, 3) @ _hat_fit(len(size)).T
-    for axis in 0, 1:
-        values = np.moveaxis(np.tensordot(_spline_fit(values.shape[axis]), values, (1, axis)), 0, axis)
+        greek = _planes(file["greek"], needs.greek_elements, slice(moments))
+        angles, phase = None, []
+        if elements:
+            every = file["angle"][:]
+            kept = (every >= needs.from_deg) | (every == 0)
+            angles, f11 = tuple(every[kept].tolist()), file["f11"][:].compress(kept, axis=-1)
+            phase = [f11, *(f11 * ratio.compress(kept, axis=-1) for ratio in _planes(file["ratio"], elements - 1))]
     ranges = [(round(float(x[0]), 9), round(float(x[-1]), 9)) for x in (n, k, size)]
-    return Table(np.ascontiguousarray(values), Grid(ranges[0], ranges[1], ranges[2], angles, greek.shape[3:]))
+    kept_sizes, size_range = _sizes_to_keep(ranges[2], len(size), needs.size_parameters)
+    grid = Grid(ranges[0], ranges[1], size_range, angles, (moments, len(greek)), size_range != ranges[2])
+    return Table(fit_table(kept_sizes, extinction, scattering, greek, phase), grid)
 
 
-def _hat_fit(count: int) -> np.ndarray:
-    """From means under hat functions to the hats' least-squares coefficients.
+def _sizes_to_keep(
+    held: tuple[float, float], count: int, needed: tuple[float, float] | None
+) -> tuple[slice, tuple[float, float]]:
+    """The nodes that enclose the needed size parameters, and their range."""
+    if needed is None or not held[0] < needed[0] < needed[1] < held[1]:
+        return slice(None), held
+    nodes = np.geomspace(*held, count)
+    first, last = np.searchsorted(nodes, needed) - [1, 0]
+    first = max(0, first - (first - last - 1) % 4)  # a multiple of four nodes fills a processor's vectors
+    return slice(first, last + 1), (float(nodes[first]), float(nodes[last]))
 
-    With these, the error of a bulk value is the product of the misfits of kernel and size distribution.
-    """
-    mass = (4 * np.eye(count) + np.eye(count, k=1) + np.eye(count, k=-1)) / 6
-    mass[0, 1] = mass[-1, -2] = 1 / 3
-    return np.linalg.inv(mass)
 
-
-def _spline_fit(count: int) -> np.ndarray:
-    """From values at even nodes to the count + 2 coefficients of the not-a-knot cubic B-spline through them."""
-    conditions = np.zeros((count + 2, count + 2))
-    for node in range(count):
-        conditions[node, node : node + 3] = np.array([1, 4, 1]) / 6
-    conditions[-2, :5] = conditions[-1, -5:] = [1, -4, 6, -4, 1]
-    return np.linalg.inv(conditions)[:, :count]
+def _planes(variable: Any, count: int, part: slice = slice(None)) -> list[np.ndarray]:
+    """The first few entries of the last axis. The file keeps each apart, and the library is slow to interleave them."""
+    variable.set_var_chunk_cache(0)
+    return [variable[..., part, plane] for plane in range(count)]
