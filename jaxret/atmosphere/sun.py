@@ -10,6 +10,10 @@ from jaxret.rt.beam import EARTH_RADIUS_KM
 
 from .filters import Filter, channel_means
 
+# By nm: the mean over 10 nm of the TSIS-1 reference spectrum (Coddington et al. 2021) over that of ASTM G173.
+_TSIS_OVER_G173 = {340: 0.980, 380: 0.994, 438.7: 1.013, 440: 1.021, 500: 1.021, 675: 1.005, 870: 0.982, 1020: 0.998}
+_TSIS_OVER_G173 |= {1640: 0.982}
+
 
 class SunPosition(NamedTuple):
     sza_deg: np.ndarray  # with refraction, as AERONET and ARM give it
@@ -72,9 +76,16 @@ def solar_spectrum() -> tuple[np.ndarray, np.ndarray]:
     return spectrum.index.to_numpy(float), spectrum.to_numpy(float)
 
 
-def solar_irradiance(channel: Filter | ArrayLike) -> np.ndarray:
-    """W m-2 nm-1 at 1 AU, averaged over a filter, or over the nominal filter at each of some wavelengths in nm."""
-    return channel_means(channel, *solar_spectrum())
+def solar_irradiance(channel: Filter | ArrayLike, spectrum: str = "tsis") -> np.ndarray:
+    """W m-2 nm-1 at 1 AU, averaged over a filter, or over the nominal filter at each of some wavelengths in nm.
+
+    The `spectrum` "g173" is ASTM G173 as it is, and "tsis" the same brought to the level that TSIS-1 measured.
+    """
+    irradiance = channel_means(channel, *solar_spectrum())
+    if spectrum == "g173":
+        return irradiance
+    centre_nm = channel.weights @ channel.wavelength_nm if isinstance(channel, Filter) else np.asarray(channel, float)
+    return irradiance * np.interp(centre_nm, list(_TSIS_OVER_G173), list(_TSIS_OVER_G173.values()))
 
 
 def _unix_seconds(time: ArrayLike) -> np.ndarray:

@@ -67,6 +67,7 @@ class Settings(CommandSettings):
     pressure_hpa: float | None = common("pressure_hpa")
     ozone_du: float | None = common("ozone_du")
     no2_du: float | None = common("no2_du")
+    solar_spectrum: str = common("solar_spectrum")
     site: Site | None = common("site", help="where the sky radiometer stands; overrides the files")
     date_order: str | None = common("date_order")
 

@@ -56,6 +56,11 @@ SHARED: dict[str, dict[str, Any]] = {
     "date_order": dict(
         default=None, help="order of an ambiguous date, such as 03/04/2020, in a table", choices=("dmy", "mdy", "ymd")
     ),
+    "solar_spectrum": dict(
+        default="tsis",
+        help="the sun that absolute radiances are divided by: at the level of TSIS-1, or ASTM G173",
+        choices=("tsis", "g173"),
+    ),
     "real_index": dict(default=None, help="real part of the refractive index; overrides the files", between=(1, 2)),
     "scale_height_km": dict(
         default=2.0, help="the aerosol falls off exponentially from the ground over this height", between=(0.1, 10)

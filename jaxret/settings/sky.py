@@ -32,6 +32,7 @@ class Settings(CommandSettings):
     pressure_hpa: float | None = common("pressure_hpa")
     ozone_du: float | None = common("ozone_du")
     no2_du: float | None = common("no2_du")
+    solar_spectrum: str = common("solar_spectrum")
     scale_height_km: float = common("scale_height_km", help="the aerosol falls off exponentially over this height")
     streams: int = common("streams")
     stokes: int = common("stokes")

@@ -39,6 +39,7 @@ class Settings(CommandSettings):
     pressure_hpa: float | None = common("pressure_hpa", help="surface pressure (default: from the elevation)")
     ozone_du: float | None = common("ozone_du", help="ozone column in Dobson units (default: 300)")
     no2_du: float | None = common("no2_du", help="NO2 column in Dobson units (default: 0)")
+    solar_spectrum: str = common("solar_spectrum")
     streams: int = common("streams", default=16)
     stokes: int = common("stokes")
     plane_parallel: bool = common("plane_parallel")

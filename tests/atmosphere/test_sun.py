@@ -27,7 +27,7 @@ def test_solar_spectrum():
     wavelength_nm, irradiance = solar_spectrum()
     assert np.trapezoid(irradiance, wavelength_nm) == pytest.approx(1347.9, abs=0.1)  # ASTM G173, 280-4000 nm
     within = (wavelength_nm >= 670) & (wavelength_nm <= 680)
-    assert solar_irradiance(675) == pytest.approx(np.trapezoid(irradiance[within]) / 10, rel=1e-5)
+    assert solar_irradiance(675, "g173") == pytest.approx(np.trapezoid(irradiance[within]) / 10, rel=1e-5)
     assert solar_irradiance(Filter.gaussian(675, 10)) == pytest.approx(solar_irradiance(675), rel=0.005)
 
 
@@ -35,3 +35,10 @@ def test_measured_filter_ignores_gaps_and_negative_wings():
     curve = Filter.measured([502, 501, 500, 499, 498, np.nan], [-0.1, 0, 1, 0, 0, np.nan])
     assert curve.mean(np.array([400, 600]), np.array([4.0, 6.0])) == pytest.approx(5)
     assert Filter.measured([np.nan] * 4, [np.nan] * 4) is None
+
+
+def test_the_default_sun_has_the_level_of_tsis():
+    """Means over 10 nm of the spectrum of Coddington et al. (2021), over those of ASTM G173."""
+    wavelength_nm = [440, 675, 870]
+    ratio = solar_irradiance(wavelength_nm) / solar_irradiance(wavelength_nm, "g173")
+    np.testing.assert_allclose(ratio, [1.021, 1.005, 0.982])

@@ -70,11 +70,11 @@ CASES = {
         "sky sky.csv --aeronet aeronet-aod.txt --albedo 440=0.05,870=0.25 --streams 4",
         substitutes=_WITHOUT_ULTRAVIOLET,
         tolerance=1e-3,
-        restoring="",
+        restoring="--solar-spectrum g173",
     ),
     "zenith": Case(
         "zenith zenith.csv --aeronet aeronet-aod.txt --albedo 440=0.05,870=0.25 --streams 4",
-        restoring="",
+        restoring="--solar-spectrum g173",
     ),
     "composition-sdata": Case(
         "composition polarimeter.sdat --streams 4",
@@ -85,7 +85,7 @@ CASES = {
         "composition sky.csv --aeronet aeronet-aod.txt --albedo 440=0.05,870=0.25 --streams 4",
         substitutes=_WITHOUT_ULTRAVIOLET,
         tolerance=1e-3,
-        restoring="",
+        restoring="--solar-spectrum g173",
     ),
     "forcing-table": Case(
         "forcing forcing-table.csv --streams 4",

@@ -50,7 +50,9 @@ def prepare_scans(inputs: Sources, aeronet: AeronetSources | None, settings: Set
     own_aod = (-np.log(scans.sun_signal.values * distance_au**2) - gas_path) / aerosol_mass
     aod, unstable = _direct_sun_aod(scans, np.where(np.isnan(scans.aod), own_aod, scans.aod), record, settings)
     transmittance = np.exp(-gas_path - aerosol_mass * aod)
-    absolute = scans.radiance.values * (distance_au**2 / solar_irradiance(wavelength_nm))[..., None]
+    absolute = (
+        scans.radiance.values * (distance_au**2 / solar_irradiance(wavelength_nm, settings.solar_spectrum))[..., None]
+    )
     is_relative = np.isnan(scans.radiance).all("view").values
     views, verdicts = _screened(scans, np.where(is_relative[..., None], scans.sky_to_sun, absolute), settings)
     views = views._replace(radiance=views.radiance * np.where(is_relative, transmittance, 1)[..., None])

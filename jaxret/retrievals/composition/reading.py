@@ -22,7 +22,17 @@ from jaxret.settings.sky import Settings as SkySettings
 from .flags import Flag
 
 _FEWEST_RADIANCES = 6
-_SKY_SETTINGS = ("site", "albedo", "pressure_hpa", "ozone_du", "no2_du", "plane_parallel", "max_sza_deg", "date_order")
+_SKY_SETTINGS = (
+    "site",
+    "albedo",
+    "pressure_hpa",
+    "ozone_du",
+    "no2_du",
+    "solar_spectrum",
+    "plane_parallel",
+    "max_sza_deg",
+    "date_order",
+)
 _POSSIBLE = {  # an aureole or a glint can be very bright
     "reflectance": (1e-6, 1e4),
     "reflectance_q": (-1e4, 1e4),

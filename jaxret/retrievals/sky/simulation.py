@@ -78,7 +78,11 @@ def simulate(
     with jax.enable_x64(True):
         signal = jax.tree.map(np.asarray, _forward_all(kernels, fixed, scenes, solver))
 
-    radiance = signal["radiance"] * solar_irradiance(wavelength_nm)[:, None] / sun.distance_au[:, None, None] ** 2
+    radiance = (
+        signal["radiance"]
+        * solar_irradiance(wavelength_nm, settings.solar_spectrum)[:, None]
+        / sun.distance_au[:, None, None] ** 2
+    )
     radiance, aod = np.where(vza_deg[:, None] < 89, radiance, np.nan), signal["aod"]
     if noise:
         normal = np.random.default_rng(seed).normal

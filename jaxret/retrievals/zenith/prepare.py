@@ -47,9 +47,8 @@ def site_scene(observation: xr.Dataset, settings: Settings) -> tuple[dict[str, n
     """One observation's scene for `forward`, but for sun angle and dust; and the sun's irradiance at 1 AU."""
     wavelength_nm = observation.exact_wavelength_nm.values
     filters = [Filter.gaussian(nm, settings.filter_width_nm) for nm in wavelength_nm]
-    ozone, no2, irradiance = (
-        np.array([mean(each) for each in filters]) for mean in (ozone_depth_per_du, no2_depth_per_du, solar_irradiance)
-    )
+    ozone, no2 = (np.array([mean(each) for each in filters]) for mean in (ozone_depth_per_du, no2_depth_per_du))
+    irradiance = np.array([solar_irradiance(each, settings.solar_spectrum) for each in filters])
     scene = {
         "wavelength_nm": wavelength_nm,
         "albedo": observation.albedo.values,
