@@ -23,6 +23,8 @@ _TYPICAL_SLOPE = -0.22  # of ln(signal) in u
 # A last step of 0.02 in u is 0.005 in SSA. Taking it leaves under 1e-4, and derivatives are good to about 1 %.
 TOLERANCE = 0.02
 _MAX_STEPS = 10
+_FAR = 0.005  # in ln(signal): the misfit that a step of `TOLERANCE` removes
+_INSIDE = 1 - 1e-6  # so that rounding cannot carry the last k out of the kernel table
 
 
 class Absorption(NamedTuple):
@@ -34,10 +36,14 @@ class Absorption(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """As `Absorption`, with derivatives by the row's names, each in that input's own units."""
+    """As `Absorption`, with derivatives by the row's names, each in that input's own units.
+
+    The slope and the derivatives are known wherever `unbounded_ssa` is; past k = 0 they are those at k = 0.
+    """
 
     k: Array
     ssa: Array
+    unbounded_ssa: Array  # `ssa`, or past k = 0 its straight continuation in ln(signal), which may exceed 1
     status: Array
     slope: Array  # d ln(signal) / d SSA along k; near zero the signal says nothing
     misfit: Array  # ln(model / measured) where the model was last evaluated, before the last Newton step
@@ -78,7 +84,7 @@ def solve_for_k(
         value, (slope, gradient) = jax.value_and_grad(misfit, argnums=(0, 1))(u, row)
         return Linearised(value, slope, gradient)
 
-    start, high = _start(start_k, row[measured]), to_u(k_max)
+    start, high = _start(start_k, row[measured]), _INSIDE * to_u(k_max)
     if optimiser is not None:
         root = optimiser.find(lambda u: jnp.log(model(kernels, row, to_k(u)) / row[measured]), 0.0, high, start)
         point = linearise(root.x)
@@ -86,6 +92,7 @@ def solve_for_k(
         if cheap_model is not None:
             start = _approach(lambda u: jnp.log(cheap_model(to_k(u)) / row[measured]), start, high)
         root, _, point = newton(tolerance).iterate(linearise, 0.0, high, start)
+        root = _named_by_its_end(root, point.value)
     return _solution(root, point, lambda k, row: particles(kernels, row, k).ssa, row)
 
 
@@ -104,7 +111,10 @@ def differentiable_k(
     def misfit(u: Array) -> Array:
         return jnp.log(model(kernels, row, to_k(u)) / row[measured])
 
-    root = implicit_root(optimiser or BracketedNewton(), misfit, 0.0, to_u(k_max), _start(K_START, row[measured]))
+    start, high = _start(K_START, row[measured]), _INSIDE * to_u(k_max)
+    root = implicit_root(optimiser or BracketedNewton(), misfit, 0.0, high, start)
+    if optimiser is None:
+        root = _named_by_its_end(root, jax.lax.stop_gradient(misfit(root.x)))
     k, known = to_k(root.x), _nan_unless_found(root)
     return Absorption(k * known, particles(kernels, row, k).ssa * known, root.status)
 
@@ -127,13 +137,26 @@ def _approach(misfit: Callable[[Array], Array], start: Array, high: Array) -> Ar
     return jax.lax.while_loop(unfinished, advance, (0, start, start, start))[1]
 
 
+def _named_by_its_end(root: Root, misfit: Array) -> Root:
+    """A search that ran out of steps far from the signal met no root, so the misfit's sign says which end it is past.
+
+    Very dark particles reflect again, so the signal has a least value, about which Newton's method steps for ever.
+    """
+    beyond = (root.status == RootStatus.NOT_CONVERGED) & (jnp.abs(misfit) > _FAR)
+    end = jnp.where(misfit > 0, RootStatus.ABOVE, RootStatus.BELOW)
+    return root._replace(status=jnp.where(beyond, end, root.status).astype(root.status.dtype))
+
+
 def _solution(root: Root, point: Linearised, ssa_of: Callable[[Array, Row], Array], row: Row) -> Solution:
-    k, known = to_k(root.x), _nan_unless_found(root)
+    k, found = to_k(root.x), root.status == RootStatus.FOUND
     ssa, (dssa_dk, dssa_at_fixed_k) = jax.value_and_grad(ssa_of, argnums=(0, 1))(k, row)
-    dk_du = (k + K_SCALE) * known
+    past_zero = (root.status == RootStatus.BELOW) & (root.x <= 0)
+    dk_du = jnp.where(found | past_zero, k + K_SCALE, jnp.nan)
     dk = {name: -dk_du * gradient / point.slope for name, gradient in point.extra.items()}
     dssa = {name: dssa_at_fixed_k[name] + dssa_dk * dk[name] for name in dk}
-    return Solution(k * known, ssa * known, root.status, point.slope / (dssa_dk * dk_du), point.value, dk, dssa)
+    slope, known = point.slope / (dssa_dk * dk_du), _nan_unless_found(root)
+    unbounded = jnp.where(found, ssa, ssa - point.value / slope)
+    return Solution(k * known, ssa * known, unbounded, root.status, slope, point.value, dk, dssa)
 
 
 def _nan_unless_found(root: Root) -> Array:

@@ -39,7 +39,9 @@ PROBLEM = {"measured": "signal", "k_max": 0.1, "particles": particles}
 def test_solution_and_derivatives(route):
     solution = jax.jit(jax.vmap(lambda row: solve_for_k(model, None, row, **PROBLEM, **route)))(ROWS)
     assert list(solution.status) == [0, 0, 0, RootStatus.BELOW, RootStatus.ABOVE]
-    assert np.isnan([solution.k[3:], solution.ssa[3:], solution.ssa_sensitivity["aod"][3:]]).all()
+    assert np.isnan([solution.k[3:], solution.ssa[3:]]).all() and np.isnan(solution.ssa_sensitivity["aod"][4])
+    # At k = 0 the SSA is 1, and so is d ln(signal) / d SSA.
+    np.testing.assert_allclose(solution.unbounded_ssa, [*solution.ssa[:3], 1 + np.log(0.51 / 0.5), np.nan])
     np.testing.assert_allclose(solution.ssa[:3], SSA, atol=1e-4)
     np.testing.assert_allclose(solution.k[:3], K, atol=2e-5)
     np.testing.assert_allclose(solution.slope[:3], 1 / SSA, rtol=0.02)
@@ -56,3 +58,13 @@ def test_the_solution_can_be_differentiated():
     assert {name: float(value) for name, value in gradient.items()} == pytest.approx(
         {"signal": 2, "aod": -1.8, "size": 0}, abs=1e-6
     )
+
+
+def test_a_signal_below_the_least_that_any_k_gives_is_past_the_dark_end():
+    def turning(_kernels, row, k):
+        return row["aod"] * (0.5 + 100 * (k - 0.07) ** 2)
+
+    rows = ROWS | {"signal": np.array([0.24, 0.2, 0.1, 1e-3, 50.0])}
+    for solve in solve_for_k, differentiable_k:
+        status = jax.jit(jax.vmap(lambda row, solve=solve: solve(turning, None, row, **PROBLEM).status))(rows)
+        assert list(status) == [RootStatus.ABOVE] * 4 + [RootStatus.BELOW]
