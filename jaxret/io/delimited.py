@@ -7,13 +7,15 @@ import re
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 from operator import methodcaller
 
 import numpy as np
 import pandas as pd
 
 from jaxret.errors import InputError, InputWarning
-from jaxret.io.numbers import MISSING, decimal_mark, parse_numbers, without_fill
+from jaxret.io.numbers import decimal_mark, is_units_row, is_value, parse_numbers, without_fill
 from jaxret.io.text import HEAD_BYTES, read_utf8
 
 HeaderScore = Callable[[list[str]], int]
@@ -21,6 +23,7 @@ HeaderScore = Callable[[list[str]], int]
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _UNQUOTED_SEPARATOR = "\x1f"  # ASCII's own unit separator
 _MAX_TITLE_LINES = 200
+_MAX_UNITS_ROWS = 3
 _SAMPLE_ROWS = 200
 _CHUNK_CELLS = 500_000
 
@@ -41,6 +44,7 @@ class Sheet:
     name: str
     preamble: str
     names: list[str]
+    units: list[str]  # the cells of a row of units, or blanks
     body: bytes
     separator: str
     ragged: np.ndarray  # rows with too few or too many cells, where no cell can be trusted to be in its column
@@ -53,8 +57,7 @@ class Sheet:
         values = np.empty((len(self), len(columns)), order="F")
         if not columns:
             return values
-        sample = [row.split(self.separator) for row in self._first_rows()]
-        mark = decimal_mark(row[column] for row in sample for column in columns if column < len(row))
+        mark = decimal_mark(cell for column in columns for cell in self.sample(column))
         unreadable: list[tuple[int, int, str]] = []
         count = 0
         for chunk in self._parse(columns, decimal=mark):
@@ -83,8 +86,14 @@ class Sheet:
         cells = pd.concat(chunk[column] for chunk in self._parse([column], dtype=object))
         return np.where(self.ragged, "", cells.fillna("").str.strip().to_numpy(dtype=object))
 
-    def _first_rows(self) -> list[str]:
-        return self.body[: 4 * HEAD_BYTES].decode(errors="ignore").split("\n")[:_SAMPLE_ROWS]
+    def sample(self, column: int) -> list[str]:
+        """The first cells of a column."""
+        return [row[column].strip() for row in self._first_rows if column < len(row)]
+
+    @cached_property
+    def _first_rows(self) -> list[list[str]]:
+        rows = self.body[: 4 * HEAD_BYTES].decode(errors="ignore").split("\n")[:-1]
+        return [row.split(self.separator) for row in rows[:_SAMPLE_ROWS]]
 
     def _parse(self, columns: Sequence[int], **options: object) -> pd.io.parsers.TextFileReader:
         return pd.read_csv(
@@ -108,7 +117,7 @@ def find_header(text: str, score: HeaderScore) -> Header | None:
     for number, line in enumerate(text.split("\n", _MAX_TITLE_LINES)[:_MAX_TITLE_LINES]):
         if not re.search("[A-Za-z]{2}", line):
             continue
-        for separator in _SEPARATORS:
+        for separator in (each for each in _SEPARATORS if each in line or each == ","):
             names = _header_cells(line, separator)
             rank = (score(names), 0 if separator == " " else len(names))
             if rank[0] > 0 and rank > best_rank:
@@ -116,23 +125,79 @@ def find_header(text: str, score: HeaderScore) -> Header | None:
     return best
 
 
-def read_sheet(path: str | os.PathLike[str], score: HeaderScore, expected: str) -> Sheet:
-    """Split a file at its header, the line whose cells `score` rates highest. `expected` describes that line."""
+def read_sheets(path: str | os.PathLike[str], score: HeaderScore, expected: str) -> list[Sheet]:
+    """Split a file at its header, the line whose cells `score` rates highest. `expected` describes that line.
+
+    Files that were joined end to end give a sheet each, unless their headers and title lines are the same.
+    """
     name, content = os.fspath(path), read_utf8(path)
     header = find_header(content[:HEAD_BYTES].decode(errors="ignore"), score)
     if header is None:
         raise InputError(f"{name} has no header line with {expected}")
-    lines = content.split(b"\n", header.line + 1)
-    titles, header_line, body = lines[: header.line], lines[header.line], b"".join(lines[header.line + 1 :])
-    del content, lines
+    sections = _sections(content, header, score)
+    del content
+    sheets = [sheet for section in sections if (sheet := _sheet(name, *section)) is not None]
+    if not sheets:
+        raise InputError(f"{name} has a header but no rows of data")
+    return sheets
+
+
+def _sections(content: bytes, first: Header, score: HeaderScore) -> list[tuple[bytes, bytes, Header, bytes]]:
+    """The title lines, header line, header and rows of each part."""
+    start = sum(len(line) + 1 for line in content[:HEAD_BYTES].split(b"\n")[: first.line])
+    # A later header shares a name with the first. A name that the rows are full of would make the search slow.
+    words = [name.encode() for name in first.names if re.search("[A-Za-z]{3}", name)][:4]
+    most = content.count(b"\n") // 3 + 3
+    places = {
+        content.rfind(b"\n", 0, match.start()) + 1
+        for word in words
+        if content.count(word) <= most
+        for match in re.finditer(re.escape(word), content)
+    }
+    headers = {start: first}
+    for place in sorted(places - {start}):
+        text = content[place : _line_end(content, place)].decode()
+        found = find_header(text, score)
+        if found is None or (text.startswith("#") and found.names != first.names):
+            continue
+        if 2 * score(found.names) > score(first.names) and 2 * len(found.names) >= min(len(first.names), 6):
+            headers[place] = found
+
+    starts = sorted(headers)
+    tops = [0, *(_title_start(content, *pair, headers[pair[0]]) for pair in pairwise(starts))]
+    sections: list[tuple[bytes, bytes, Header, list[bytes]]] = []
+    for top, place, end in zip(tops, starts, [*tops[1:], len(content)], strict=True):
+        titles, line = content[top:place].strip(b"\n"), content[place : _line_end(content, place)]
+        if not sections or line != sections[-1][1] or titles not in (b"", sections[-1][0]):
+            sections.append((titles, line, headers[place], []))
+        sections[-1][3].append(content[place + len(line) + 1 : end])
+    return [(titles, line, header, b"".join(rows)) for titles, line, header, rows in sections]
+
+
+def _line_end(content: bytes, place: int) -> int:
+    return end if (end := content.find(b"\n", place)) >= 0 else len(content)
+
+
+def _title_start(content: bytes, previous: int, place: int, header: Header) -> int:
+    """Where the title lines above the header at `place` begin, after the rows of the `previous` header."""
+    while (start := content.rfind(b"\n", 0, place - 1) + 1) > previous:
+        cells = _header_cells(content[start : place - 1].decode(), header.separator)
+        values = sum(map(is_value, cells))
+        if values > 1 or (values and content.count(header.separator.encode(), start, place) + 1 == len(header.names)):
+            break
+        place = start
+    return place
+
+
+def _sheet(name: str, titles: bytes, header_line: bytes, header: Header, body: bytes) -> Sheet | None:
     ends_cleanly = body.endswith(b"\n")
     body, separator = _plain_rows(body, header_line, header.separator, name)
     width = len(header.names)
     if not ends_cleanly:
         body = _without_cut_row(body, separator.encode(), width, name)
-    body = _without_units_row(body, separator, name)
+    body, units = _without_units(body, separator, name)
     if not body:
-        raise InputError(f"{name} has a header but no rows of data")
+        return None
     body, ragged = _squared(body, separator.encode(), width)
     if ragged.any():
         problem = f"{name}: row {np.argmax(ragged) + 1} does not have the header's {width} cells"
@@ -140,7 +205,7 @@ def read_sheet(path: str | os.PathLike[str], score: HeaderScore, expected: str) 
             hint = "; with decimal commas, separate the columns by semicolons" if separator == "," else ""
             raise InputError(f"{problem}, nor does any other{hint}")
         _warn(f"{problem}; {ragged.sum()} such rows count as missing")
-    return Sheet(name, b"\n".join(titles).decode(), header.names, body, separator, ragged)
+    return Sheet(name, titles.decode(), header.names, (units + [""] * width)[:width], body, separator, ragged)
 
 
 def _header_cells(line: str, separator: str) -> list[str]:
@@ -201,14 +266,18 @@ def _decimals(cell: bytes) -> int:
     return len(match[1]) if match else 0
 
 
-def _without_units_row(body: bytes, separator: str, name: str) -> bytes:
-    """Drop a first row that holds words and no numbers, as units or descriptions under the names do."""
-    first = body[: body.find(b"\n") + 1]
-    cells = [cell.strip().lower() for cell in first.decode().split(separator)]
-    if all(cell in MISSING for cell in cells) or any(re.match(r"[-+\u2212]?[.,]?\d", c) for c in cells if c != "1"):
-        return body
-    _warn(f"{name}: the row under the header has no numbers and was skipped; units come from the column names")
-    return body[len(first) :]
+def _without_units(body: bytes, separator: str, name: str) -> tuple[bytes, list[str]]:
+    """Drop the first rows that hold units or descriptions, here and wherever they recur; and the first one's cells."""
+    units: list[str] = []
+    for _ in range(_MAX_UNITS_ROWS):
+        first = body[: body.find(b"\n") + 1]
+        cells = [cell.strip() for cell in first.decode().split(separator)]
+        if not is_units_row(cells):
+            break
+        body, units = (b"\n" + body).replace(b"\n" + first, b"\n")[1:], units or cells
+    if units:
+        _warn(f"{name}: the row under the header has no numbers and was skipped; units come from the column names")
+    return body, units
 
 
 def _squared(body: bytes, separator: bytes, width: int) -> tuple[bytes, np.ndarray]:

@@ -8,10 +8,13 @@ import pandas as pd
 
 MISSING = ("", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "none", "null", "nat")
 FILL_VALUES = (-999.0, -999.9, -9999.0, -9999.9, -99999.0)
+_VALUE = re.compile(r"[-+\u2212]?[.,]?\d[\d.,' ]*([eEdD][-+]?\d+)?|\d+([-/.:])\w+\2\d+.*|\d\d?:\d\d.*|\d{8}.*")
 
 
 def decimal_mark(cells: Iterable[str]) -> str:
     """The point or the comma, whichever more of the cells use in a way that cannot be grouping."""
+    if "," not in "".join(cells := list(cells)):
+        return "."
     marked = [cell for cell in map(str.strip, cells) if re.fullmatch(r"[-+\u2212]?[\d.,]*[.,]\d+([eE][-+]?\d+)?", cell)]
     sure = [cell for cell in marked if not re.fullmatch(_grouped("[.,]", "{1}"), cell)] or marked
     commas = sum(cell.rfind(",") > cell.rfind(".") for cell in sure)
@@ -38,6 +41,17 @@ def parse_numbers(cells: pd.Series, mark: str) -> tuple[np.ndarray, np.ndarray]:
     values = np.full(len(text), np.nan)
     values[plain] = text[plain].to_numpy(dtype=object).astype(float)
     return values, ~plain & ~missing
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number, a date or a clock time, and not a unit such as 1/sr, 440 nm or 10^-3."""
+    return bool(_VALUE.fullmatch(cell.strip(' "')))
+
+
+def is_units_row(cells: Iterable[str]) -> bool:
+    """Whether a row holds words, and no value but the 1 of a quantity without a unit."""
+    given = [cell for cell in (cell.strip().lower() for cell in cells) if cell not in (*MISSING, "1", "0-1")]
+    return bool(given) and not any(map(is_value, given))
 
 
 def without_fill(values: np.ndarray) -> np.ndarray:

@@ -1,30 +1,47 @@
 """Shadowband records, from ARM files, tables or Datasets, in one form."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from jaxret.errors import InputError
-from jaxret.io.arm import read_arm
+from jaxret.io.arm import arm_record, is_arm
+from jaxret.io.netcdf import open_netcdf
 from jaxret.io.sources import Kind, Sources, as_sources, file_kind, source_name
-from jaxret.io.tables import by_channel, read_table
+from jaxret.io.sun_check import check_daylight
+from jaxret.io.tables import by_channel, has_columns, read_table
 
 SITE_ATTRIBUTES = ("latitude_deg", "longitude_deg", "elevation_m")
+_WHAT = "shadowband record"
 _SIGNALS = ("total", "diffuse")
 _COLUMNS = ("ozone_du", "no2_du", "pressure_hpa")
 _FILTERS = ("filter_wavelength_nm", "filter_response")
 
 
-def read_shadowband(sources: Sources, date_order: str | None = None) -> xr.Dataset:
+def read_shadowband(
+    sources: Sources,
+    date_order: str | None = None,
+    *,
+    time_zone: str | float | None = None,
+    site: Sequence[float] | None = None,
+) -> xr.Dataset:
     """Read one instrument's files into one record, with an `obs` for each sample in the order given.
 
-    `total` and `diffuse` are cosine-corrected horizontal signals over (obs, wavelength), and `time` is a coordinate.
-    Where the files give them, there are also `ozone_du`, `no2_du`, `pressure_hpa` and `sza_deg` over obs,
-    `filter_wavelength_nm` and `filter_response` over (wavelength, filter_sample), and the attributes `latitude_deg`,
-    `longitude_deg`, `elevation_m` and `signal_units`. A Dataset may be in this form, or have a table's columns.
+    Args:
+        sources: ARM files, tables, the Datasets that xarray opens from either, or records in the form returned.
+        date_order: "dmy", "mdy" or "ymd", which settles a date such as 03/04/2020 in a table.
+        time_zone: the zone of a table's times that name none, such as "UTC-7". By default they are UTC.
+        site: latitude and longitude in degrees, to test a table's clock against the sun.
+
+    Returns:
+        `total` and `diffuse`, cosine-corrected horizontal signals over (obs, wavelength), with the coordinate `time`
+        (UTC). Where the files give them, there are also `ozone_du`, `no2_du`, `pressure_hpa` and `sza_deg` over obs,
+        `filter_wavelength_nm` and `filter_response` over (wavelength, filter_sample), and the attributes
+        `latitude_deg`, `longitude_deg`, `elevation_m` and `signal_units`.
     """
-    records = [_read_one(source, date_order) for source in as_sources(sources)]
+    records = [_read_one(source, date_order, time_zone, site) for source in as_sources(sources)]
     if not records:
         raise InputError("no shadowband record was given")
     first, *others = records
@@ -41,18 +58,30 @@ def read_shadowband(sources: Sources, date_order: str | None = None) -> xr.Datas
     return joined.assign_attrs(source=", ".join(map(source_name, records)))
 
 
-def _read_one(source: Path | xr.Dataset, date_order: str | None) -> xr.Dataset:
+def _read_one(
+    source: Path | xr.Dataset, date_order: str | None, time_zone: str | float | None, site: Sequence[float] | None
+) -> xr.Dataset:
+    name = source_name(source)
+    if not isinstance(source, xr.Dataset) and file_kind(source) is Kind.NETCDF:
+        with open_netcdf(source) as stored:
+            if is_arm(stored) or not has_columns(stored, r"total(_[\d.]+)?"):
+                return arm_record(stored, name)
+            source = xr.decode_cf(stored).load().assign_attrs(source=name)
     if isinstance(source, xr.Dataset):
+        if is_arm(source):
+            return arm_record(source, name)
         if set(_SIGNALS) <= set(source.data_vars):
             return _checked(source, date_order)
-    elif file_kind(source) is Kind.NETCDF:
-        return read_arm(source)
     patterns = [rf"{signal}_\d+(\.\d+)?" for signal in _SIGNALS]
-    table = read_table(source, ["time"], _COLUMNS, patterns, what="shadowband record", date_order=date_order)
+    table = read_table(
+        source, ["time"], _COLUMNS, patterns, what=_WHAT, date_order=date_order, time_zone=time_zone, site=site
+    )
     total, diffuse = (by_channel(table, signal) for signal in _SIGNALS)
-    for name, has, lacks in ("diffuse", total, diffuse), ("total", diffuse, total):
+    for signal, has, lacks in ("diffuse", total, diffuse), ("total", diffuse, total):
         if (missing := np.setdiff1d(has.wavelength, lacks.wavelength)).size:
-            raise InputError(f"{source_name(source)} lacks the column {name}_{missing[0]:g} of a shadowband record")
+            raise InputError(f"{name} lacks the column {signal}_{missing[0]:g} of a {_WHAT}")
+    if site is not None:
+        check_daylight(table.time.values, total.values[:, -1], site[0], site[1], name)
     columns = {name: table[name] for name in _COLUMNS if name in table}
     attrs = source.attrs if isinstance(source, xr.Dataset) else {}
     return xr.Dataset({"total": total, "diffuse": diffuse, **columns}, attrs=attrs | table.attrs)
@@ -65,7 +94,7 @@ def _checked(record: xr.Dataset, date_order: str | None) -> xr.Dataset:
     if "wavelength" not in record.coords or any(set(record[key].dims) != {"obs", "wavelength"} for key in _SIGNALS):
         raise InputError(f"{name}: total and diffuse must be over obs (or time) and a coordinate wavelength, in nm")
     along_obs = record.drop_dims(set(record.dims) - {"obs"})
-    table = read_table(along_obs, ["time"], (*_COLUMNS, "sza_deg"), what="shadowband record", date_order=date_order)
+    table = read_table(along_obs, ["time"], (*_COLUMNS, "sza_deg"), what=_WHAT, date_order=date_order)
     spectral = record[[key for key in (*_SIGNALS, *_FILTERS) if key in record]].reset_coords(drop=True)
     spectral = spectral.drop_vars("obs", errors="ignore").sortby("wavelength").transpose("obs", "wavelength", ...)
     return spectral.astype(float).merge(table).assign_attrs(record.attrs)

@@ -11,17 +11,14 @@ from pathlib import Path
 import xarray as xr
 
 from jaxret.errors import InputError
+from jaxret.io.aeronet_kinds import is_column_line, product_of, refuse_other_downloads
 from jaxret.io.archives import blocks, first_bytes, is_packed
+from jaxret.io.delimited import find_header
+from jaxret.io.folders import HDF4_MAGIC, NETCDF_MAGIC, each_once, files_of
 from jaxret.io.text import read_head
 
 Source = str | os.PathLike[str] | xr.Dataset
 Sources = Source | Iterable[Source]
-
-AERONET_COLUMN_LINE = re.compile(r"^(?=.*date[ _]?\(dd)(?=.*time[ _]?\(hh).*$", re.IGNORECASE | re.MULTILINE)
-_DIRECT_SUN_COLUMN = re.compile(r"\bao[dt]_\d+")
-_INVERSION_COLUMN = re.compile(
-    r"\[\d+ ?n?m\]|sky_error|sky_residual|inflection|volc|flux|forcing|ssa\d|ref[ri]\(|\b0\.050000\b"
-)
 
 
 class Kind(Enum):
@@ -37,46 +34,75 @@ class Kind(Enum):
     TEXT = "a text file or table"
 
 
+_AERONET_KINDS = {
+    "aod": Kind.AERONET_AOD,
+    "inversions": Kind.AERONET_INVERSION,
+    "sky": Kind.AERONET_SKY,
+    None: Kind.TEXT,
+}
+
+
 def as_sources(inputs: Sources | None) -> list[Path | xr.Dataset]:
-    """One input or several as a list. A folder stands for the files in it, in order of name."""
+    """One input or several as a list. A folder or an archive stands for the files in it; a copy counts once."""
+    return each_once(_listed(inputs))
+
+
+def _listed(inputs: Sources | None) -> list[Path | xr.Dataset]:
     if inputs is None:
         return []
+    if isinstance(inputs, xr.DataTree):
+        return [_flattened(inputs)]
     if isinstance(inputs, xr.Dataset):
-        return [inputs]
+        # Of a file that keeps everything in groups, xarray opens the empty root.
+        hollow = not inputs.data_vars and os.path.isfile(inputs.encoding.get("source", ""))
+        return [Path(inputs.encoding["source"]) if hollow else inputs]
     if isinstance(inputs, str | os.PathLike):
-        return list(_files(Path(inputs)))
+        return list(files_of(inputs if isinstance(inputs, Path) else Path(inputs)))
     if not isinstance(inputs, Iterable) or hasattr(inputs, "to_xarray"):
         hint = "; convert it with .to_xarray()" if hasattr(inputs, "to_xarray") else ""
         raise InputError(f"an input must be a path or an xarray Dataset, not {type(inputs).__name__}{hint}")
-    return [source for item in inputs for source in as_sources(item)]
+    return [source for item in inputs for source in _listed(item)]
+
+
+def _flattened(tree: xr.DataTree) -> xr.Dataset:
+    """The variables of all groups in one Dataset."""
+    variables = {name: each for node in tree.subtree for name, each in node.to_dataset().variables.items()}
+    try:
+        dataset = xr.Dataset(variables, attrs=tree.attrs)
+    except ValueError as error:
+        raise InputError(f"the groups of the DataTree do not make one Dataset ({error}); give its path") from error
+    dataset.encoding = dict(tree.encoding)
+    return dataset
 
 
 def source_name(source: Source) -> str:
     """How messages and a result's attributes call an input."""
-    return str(source.attrs.get("source", "Dataset")) if isinstance(source, xr.Dataset) else os.fspath(source)
+    if isinstance(source, xr.Dataset):
+        return str(source.attrs.get("source", source.encoding.get("source", "Dataset")))
+    return os.fspath(source)
 
 
 def file_kind(source: Source) -> Kind:
-    """The kind of an input, from its first bytes. A gzip or zip file has the kind of what it holds."""
+    """The kind of an input, from its first bytes. A packed file has the kind of what it holds.
+
+    A web page, or a product of AERONET's that no command uses, is refused by its name.
+    """
     if isinstance(source, xr.Dataset):
         return Kind.DATASET
     magic = first_bytes(source, 8)
-    if magic.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
+    if magic.startswith(NETCDF_MAGIC):
         return Kind.NETCDF
-    if magic.startswith(b"\x0e\x03\x13\x01"):
+    if magic.startswith(HDF4_MAGIC):
         return Kind.HDF4
-    head = read_head(source).lower()
-    if re.search(r"^\W*sdata\s+version", head, re.MULTILINE):
+    head = read_head(source)
+    if re.search(r"^\W*sdata\s+version", head, re.MULTILINE | re.IGNORECASE):
         return Kind.SDATA
-    if not (line := AERONET_COLUMN_LINE.search(head)):
-        if re.match(r"\s*<(!doctype|html)", head):
-            raise InputError(f"{source} is a web page, not data; the download probably failed")
-        return Kind.TEXT
-    if _INVERSION_COLUMN.search(line[0]):
-        return Kind.AERONET_INVERSION
-    if _DIRECT_SUN_COLUMN.search(line[0]):
-        return Kind.AERONET_AOD
-    return Kind.AERONET_SKY if "wavelength(um)" in line[0].replace(" ", "") else Kind.TEXT
+    if header := find_header(head, is_column_line):
+        return _AERONET_KINDS[product_of(header.names, "\n".join(head.split("\n")[: header.line]), source)]
+    if re.match(r"\s*<(!doctype|html)", head, re.IGNORECASE):
+        raise InputError(f"{source} is a web page, not data; the download probably failed")
+    refuse_other_downloads(head, source)
+    return Kind.TEXT
 
 
 @contextmanager
@@ -90,17 +116,3 @@ def local_file(path: str | os.PathLike[str]) -> Iterator[Path]:
         with unpacked.open("wb") as file:
             file.writelines(blocks(path))
         yield unpacked
-
-
-def _files(path: Path) -> list[Path]:
-    try:
-        if not path.exists():
-            raise InputError(f"{path} does not exist")
-        if not path.is_dir():
-            return [path]
-        files = sorted(entry for entry in path.iterdir() if entry.is_file() and not entry.name.startswith("."))
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}") from error
-    if not files:
-        raise InputError(f"{path} is a folder with no files in it")
-    return files

@@ -1,6 +1,7 @@
 """Tables with one observation a row: matchups, particles, shadowband records, zenith radiances, atmospheres."""
 
 import difflib
+import functools
 import re
 import warnings
 from collections.abc import Sequence
@@ -8,18 +9,23 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from jaxret.errors import InputError, InputWarning
-from jaxret.io.delimited import find_header, read_sheet
-from jaxret.io.numbers import without_fill
+from jaxret.io.columns import Columns, DatasetColumns
+from jaxret.io.delimited import find_header, read_sheets
 from jaxret.io.sources import Kind, Source, Sources, as_sources, file_kind, source_name
+from jaxret.io.sun_check import StatedSun
+from jaxret.io.table_times import table_times
 from jaxret.io.text import read_head
-from jaxret.io.times import parse_times
+from jaxret.io.time_columns import UnknownTimeError
+from jaxret.io.time_headings import time_heading
 from jaxret.io.unit_slips import name_unit_slips
 
-_TIME_NAMES = re.compile(r"(utc_)?(time|date_?time|time_?stamp)(_utc|_gmt)?")
+_SUN_COLUMNS = tuple(
+    re.compile(rf"({names})(_deg(rees?)?)?")
+    for names in ("sza|(solar|sun)_?zenith(_?angle)?", "(site_)?lat(itude)?", "(site_)?lon(g|gitude)?")
+)
 _UNIT_SUFFIX = re.compile(r"_(nm|um|hpa|pa|kpa|mb|mbar|km|m|cm|mm|du|deg|rad)$")
 
 
@@ -48,23 +54,36 @@ def read_table(
     text: Sequence[str] = (),
     what: str = "table",
     date_order: str | None = None,
+    time_zone: str | float | None = None,
+    site: Sequence[float] | None = None,
 ) -> xr.Dataset:
     """Read CSV files, or Datasets with the same names, into one Dataset with an `obs` for each row, in order.
 
-    Columns are those `required`, those `optional` that are there, and those that match a regular expression in
-    `patterns`. They are float64, but for the strings named in `text` and the coordinate `time` (UTC). A cell that
-    cannot be read is NaN or NaT, and so is a column in the rows of a file that lacks it. `what` names the kind of
-    table in messages; `date_order` ("dmy", "mdy" or "ymd") settles a date such as 03/04/2020.
+    Args:
+        sources: paths or Datasets.
+        required: the columns that must be there.
+        optional: the columns that are read if they are there.
+        patterns: regular expressions for the names of further columns.
+        text: the columns that are read as strings, if they are there.
+        what: how messages call this kind of table.
+        date_order: "dmy", "mdy" or "ymd", which settles a date such as 03/04/2020.
+        time_zone: the zone of times that name none, such as "UTC-7" or "America/Denver". By default they are UTC.
+        site: latitude and longitude in degrees, to test the clock against the solar zenith angles of a table that
+            has no position of its own.
+
+    Returns:
+        The columns as float64 or strings, and the coordinate `time` (UTC). A cell that cannot be read is NaN or NaT,
+        and so is a column in the rows of a file that lacks it.
     """
     layout = _Layout(what, tuple(required), tuple(optional), tuple(patterns), tuple(text))
     tables, names = [], []
     for source in as_sources(sources):
         names.append(name := source_name(source))
-        read = _from_dataset if isinstance(source, xr.Dataset) else _from_file
-        tables.append(columns := read(source, layout, date_order))  # type: ignore[arg-type]
-        for column, values in columns.items():
-            if values.dtype.kind == "f":
-                name_unit_slips(column, values, name)
+        for part in _parts(source, layout):
+            tables.append(columns := _read(part, layout, date_order, time_zone, site))
+            for column, values in columns.items():
+                if values.dtype.kind == "f":
+                    name_unit_slips(column, values, name)
     if not tables:
         raise InputError(f"no {what} was given")
     columns = tables[0] if len(tables) == 1 else _concatenated(tables)
@@ -98,55 +117,60 @@ def by_channel(table: xr.Dataset, prefix: str) -> xr.DataArray:
     return xr.DataArray(values, coords=coords, dims=("obs", "wavelength"), name=prefix)
 
 
+@functools.lru_cache(maxsize=4096)
 def _column_name(cell: str) -> str:
     """`Wavelength (nm)` is wavelength_nm, and `Total 340 nm` is total_340."""
     name = re.sub(r"[^a-z0-9.]+", "_", re.sub("[\u00b5\u03bc]", "u", cell.lower())).strip("_")
-    return "time" if _TIME_NAMES.fullmatch(name) else re.sub(r"(?<=_\d{3})(\d?)_?nm$", r"\1", name)
+    if (heading := time_heading(cell)) and heading.role in ("stamp", "date", "time"):
+        return "time"
+    return re.sub(r"(?<=_\d{3})(\d?)_?nm$", r"\1", name)
 
 
-def _from_file(path: Path, layout: _Layout, date_order: str | None) -> dict[str, np.ndarray]:
-    if (kind := file_kind(path)) is not Kind.TEXT:
-        raise InputError(f"{path} is {kind.value}, not a {layout.what}")
-    expected = f"the columns of a {layout.what} ({', '.join(layout.required)})"
-    sheet = read_sheet(path, layout.score, expected)
-    names = [_column_name(cell) for cell in sheet.names]
-    if "time" not in names:
-        names = ["time" if name == "date" else name for name in names]
-    _check_names(names, layout, sheet.name)
+def _parts(source: Path | xr.Dataset, layout: _Layout) -> Sequence[Columns]:
+    if isinstance(source, xr.Dataset):
+        name = source_name(source)
+        wanted = [each for key, each in source.variables.items() if layout.takes(_column_name(str(key)))]
+        if len(dims := {dim for variable in wanted for dim in variable.dims}) > 1:
+            raise InputError(f"{name}: a {layout.what} has one dimension, not {sorted(map(str, dims))}; stack them")
+        return [DatasetColumns(source, name, next(iter(dims), None))]
+    if (kind := file_kind(source)) is not Kind.TEXT:
+        raise InputError(f"{source} is {kind.value}, not a {layout.what}")
+    return read_sheets(source, layout.score, f"the columns of a {layout.what} ({', '.join(layout.required)})")
 
+
+def _read(
+    table: Columns, layout: _Layout, date_order: str | None, time_zone: str | float | None, site: Sequence[float] | None
+) -> dict[str, np.ndarray]:
+    names = [_column_name(cell) for cell in table.names]
+    _check_names([*(name for name in names if name != "time"), "time"], layout, table.name)
     numeric = [i for i, name in enumerate(names) if layout.takes(name) and name not in ("time", *layout.text)]
-    columns = dict(zip((names[i] for i in numeric), sheet.numbers(numeric).T, strict=True))
-    columns |= {name: sheet.text(names.index(name)) for name in layout.text if name in names}
-    if "time" in names and layout.takes("time"):
-        cells = sheet.text(names.index("time"))
-        if "date" in names and not any(len(cell) > 15 for cell in cells[:100]):
-            cells = np.where(cells == "", "", sheet.text(names.index("date")) + " " + cells)
-        columns["time"] = parse_times(cells, sheet.name, date_order)
-    return columns
+    columns = dict(zip((names[i] for i in numeric), table.numbers(numeric).T, strict=True))
+    columns |= {name: table.text(names.index(name)).astype(str).astype(object) for name in layout.text if name in names}
+    if not layout.takes("time"):
+        return columns
+    time = None
+    try:
+        sun = _stated_sun(table, names, columns, site)
+        time = table_times(table, date_order=date_order, time_zone=time_zone, sun=sun)
+    except UnknownTimeError as error:
+        if "time" in layout.required or time_zone is not None:
+            raise
+        warnings.warn(f"{error}. Its rows are read without a time", InputWarning, stacklevel=3)
+    if time is None and "time" in layout.required:
+        raise InputError(f"{table.name} lacks the column time of a {layout.what}, or a date and a clock beside it")
+    return columns if time is None else columns | {"time": time}
 
 
-def _from_dataset(dataset: xr.Dataset, layout: _Layout, date_order: str | None) -> dict[str, np.ndarray]:
-    name = source_name(dataset)
-    names = [_column_name(str(key)) for key in dataset.variables]
-    _check_names(names, layout, name)
-    wanted = {column: dataset.variables[key] for column, key in zip(names, dataset.variables, strict=True)}
-    wanted = {column: variable for column, variable in wanted.items() if layout.takes(column)}
-    dims = {dim for variable in wanted.values() for dim in variable.dims}
-    if len(dims) > 1:
-        raise InputError(f"{name}: a {layout.what} has one dimension, not {sorted(map(str, dims))}; stack them")
-    if not (rows := dataset.sizes[dims.pop()] if dims else 1):
-        raise InputError(f"{name} has no rows of data")
-    columns = {}
-    for column, variable in wanted.items():
-        values = np.broadcast_to(variable.values, rows)
-        if column == "time":
-            is_time = values.dtype.kind == "M"
-            columns[column] = values.astype("datetime64[ns]") if is_time else parse_times(values, name, date_order)
-        elif column in layout.text:
-            columns[column] = values.astype(str).astype(object)
-        else:
-            columns[column] = without_fill(pd.to_numeric(values, errors="coerce").astype(float))
-    return columns
+def _stated_sun(
+    table: Columns, names: list[str], known: dict[str, np.ndarray], site: Sequence[float] | None
+) -> StatedSun | None:
+    if not any(map(time_heading, table.names)):
+        return None
+    found = [next(filter(pattern.fullmatch, names), "") for pattern in _SUN_COLUMNS]
+    if not found[0] or not (all(found) or site is not None):
+        return None
+    values = [known[name] if name in known else table.numbers([names.index(name)])[:, 0] for name in found if name]
+    return StatedSun(*values) if all(found) or site is None else StatedSun(values[0], site[0], site[1])
 
 
 def _check_names(names: list[str], layout: _Layout, name: str) -> None:

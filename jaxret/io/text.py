@@ -1,6 +1,7 @@
 """From a file's bytes to text, whatever its encoding and line ends. Every text reader starts here."""
 
 import codecs
+import html
 import os
 import re
 
@@ -15,10 +16,15 @@ _MARKS = (  # the UTF-32 mark begins with the UTF-16 one, so it goes first
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_AERONET_PAGE = re.compile(rb"date[ _]?\(dd|aeronet data download|aeronet version|monthly averages", re.IGNORECASE)
+
+
+class NotTextError(InputError):
+    """A file of some binary format."""
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
-    """The text of a plain, gzip or zip file, with `\\n` line ends and no byte-order mark."""
+    """The text of a plain or packed file, with `\\n` line ends and no byte-order mark."""
     return read_utf8(path).decode()
 
 
@@ -46,11 +52,24 @@ def _as_utf8(content: bytes, path: str | os.PathLike[str]) -> bytes:
         content = re.sub(rb"\r+\n", b"\n", content) if b"\r\r\n" in content else content.replace(b"\r\n", b"\n")
         content = content.replace(b"\r", b"\n")
     content = content.rstrip(b"\x00\x1a")  # a logger's padding, and DOS's end-of-file mark
+    content = _without_html(content)
     if not content or content.isspace():
         raise InputError(f"{path} is empty")
     if _CONTROL.search(content, 0, 1024):
-        raise InputError(f"{path} is not a text file, nor any other kind of file that is expected here")
+        raise NotTextError(f"{path} is not a text file, nor any other kind of file that is expected here")
     return content.replace(b"\x00", b"?")  # the CSV parser would end a number there, and read its first digits
+
+
+def _without_html(content: bytes) -> bytes:
+    """AERONET's service sends its tables as a web page unless it is asked not to. Its error pages stay as they are."""
+    head = content[:HEAD_BYTES].lower()
+    if not (b"<br" in head or b"<pre" in head or b"<body" in head) or not _AERONET_PAGE.search(head):
+        return content
+    if b"error" in head and not re.search(rb"date[ _]?\(dd", head):
+        return content
+    content = re.sub(rb"(?is)<(script|style|head)\b.*?</\1>", b"", content)
+    content = re.sub(rb"</?[A-Za-z!][^<>]*>", b"", re.sub(rb"(?i)<br ?/?>\n?", b"\n", content))
+    return html.unescape(content.decode()).encode() if b"&" in content else content
 
 
 def _wide_encoding(content: bytes) -> str | None:

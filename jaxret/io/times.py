@@ -2,37 +2,66 @@
 
 import re
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from jaxret.errors import InputError, InputWarning
 from jaxret.io.numbers import MISSING
+from jaxret.io.time_zones import OFFSET_HOURS
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _YEARS = (1900, 2200)
 _PLAIN_ISO = r"\d{4}-\d\d-\d\d[t ]\d\d:\d\d:\d\d(?:\.\d{1,9})?z?"
-_COMPACT = r"^(\d{4})(\d\d)(\d\d)(?:[t _]?(\d\d):?(\d\d):?(\d\d)?)?(?!\d)"
+_COMPACT = r"^(\d{4})(\d\d)(\d\d)(?:[t _.-]?(\d\d):?(\d\d):?(\d\d)?)?(?!\d)"
+_BARE_CLOCK = r"^(\d+[-/.:]\w+[-/.:]\d+)[t_ ]+(\d\d?)(\d\d)(\d\d)?(?![\d:.,])"
+_UNIX_SECONDS = r"1[0-8]\d{8}(?:\.\d*)?"  # 2001 to 2030; a compact date would start with 19 or 20
+_STATED_ZONE = r":\d\d(?:[.,]\d+)?\s*(?:[ap]\.?m\.?)?\s*(?:[-+(]|(?![ap]\.?m)[a-z])|\dz$|^" + _UNIX_SECONDS + "$"
 _SPELLING = re.compile(
     r"""^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?
     (?P<first>\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)? (?P<joint>[-/.:\s])\s*
     (?P<second>\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)? [-/.:,\s]+ (?P<third>\d{1,4})
     (?: (?:[t_,\s]+|\sat\s) (?P<hour>\d{1,2}):(?P<minute>\d\d) (?::(?P<seconds>\d\d(?:[.,]\d+)?))?
         \s* (?:(?P<half>[ap])\.?m\.?)?
-        \s* (?:z|utc?|gmt)? \s* (?:(?P<sign>[-+])(?P<zone_hour>\d{1,2})(?::?(?P<zone_minute>\d\d))?)?
+        \s* \(?(?P<zone>[a-z]{1,4})?\)? \s* (?:(?P<sign>[-+])(?P<zone_hour>\d{1,2})(?::?(?P<zone_minute>\d\d))?)?
     )?$""",
     re.VERBOSE | re.ASCII,
 )
 
 
-def parse_times(cells: np.ndarray, name: str, date_order: str | None = None) -> np.ndarray:
+class AmbiguousDatesError(InputError):
+    """Dates that could be read in each of `orders`."""
+
+    def __init__(self, message: str, orders: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.orders = orders
+
+
+def check_date_order(date_order: str | None) -> None:
+    """Refuse a value that is no order of day, month and year."""
+    if date_order not in (None, *DATE_ORDERS):
+        raise InputError(f"date_order must be one of {', '.join(DATE_ORDERS)}, not {date_order!r}")
+
+
+def states_zone(cells: np.ndarray) -> np.ndarray:
+    """Which cells carry their own offset or zone."""
+    if cells.dtype.kind == "M":
+        return np.zeros(len(cells), bool)
+    row_of, distinct = pd.factorize(cells)
+    return pd.Series(distinct, dtype=object).str.lower().str.contains(_STATED_ZONE).to_numpy(dtype=bool)[row_of]
+
+
+def parse_times(
+    cells: np.ndarray, name: str, date_order: str | None = None, shown: np.ndarray | None = None
+) -> np.ndarray:
     """UTC times (datetime64[ns]) from text; NaT, with a warning, for a cell that is no time.
 
     A time without an offset is UTC. `date_order` says how to read 03/04/2020 when no other row settles it.
+    Messages quote `shown`, where the file's own cells are not those that are parsed.
     """
-    if date_order not in (None, *DATE_ORDERS):
-        raise InputError(f"date_order must be one of {', '.join(DATE_ORDERS)}, not {date_order!r}")
+    check_date_order(date_order)
     # A matchup table repeats each time for every wavelength.
     row_of, distinct = pd.factorize(pd.Series(cells, dtype=object).fillna("").astype(str))
     text = pd.Series(distinct, dtype=object).str.strip().str.lower()
@@ -41,6 +70,9 @@ def parse_times(cells: np.ndarray, name: str, date_order: str | None = None) -> 
     if plain.any():
         parsed = pd.to_datetime(text[plain].str.upper().str.rstrip("Z"), format="ISO8601", errors="coerce")
         times[plain] = parsed.where(parsed.dt.year.between(*_YEARS)).to_numpy("datetime64[ns]")
+    if (unix := ~plain & (text.str.len() < 18).to_numpy()).any():
+        unix[unix] = text[unix].str.fullmatch(_UNIX_SECONDS).to_numpy(dtype=bool)
+        times[unix] = np.round(1e3 * text[unix].to_numpy(dtype=object).astype(float)).astype("datetime64[ms]")
     blank = text.isin(MISSING).to_numpy()
     if (spelled := np.isnat(times) & ~blank).any():
         times[spelled] = _spelled_times(text[spelled], name, date_order)
@@ -48,7 +80,8 @@ def parse_times(cells: np.ndarray, name: str, date_order: str | None = None) -> 
     unreadable = (np.isnat(times) & ~blank)[row_of]
     if unreadable.any():
         row = int(np.argmax(unreadable))
-        problem = f"{name}: {cells[row]!r} in row {row + 1} is not a date and time such as 2020-04-03T10:28:00+02:00"
+        cell = (cells if shown is None else shown)[row]
+        problem = f"{name}: {cell!r} in row {row + 1} is not a date and time such as 2020-04-03T10:28:00+02:00"
         if np.isnat(times).all():
             raise InputError(problem)
         warnings.warn(f"{problem}; {unreadable.sum()} such rows have no time", InputWarning, stacklevel=2)
@@ -56,7 +89,9 @@ def parse_times(cells: np.ndarray, name: str, date_order: str | None = None) -> 
 
 
 def _spelled_times(text: pd.Series, name: str, date_order: str | None) -> np.ndarray:
-    parts = text.str.replace(_COMPACT, _expand_compact, regex=True).str.extract(_SPELLING).fillna("")
+    spelled = text.str.replace(r"^(\d{8,14})\.0$", r"\1", regex=True)  # whole numbers in a column of floats
+    spelled = spelled.str.replace(_COMPACT, _expand_compact, regex=True)
+    parts = spelled.str.replace(_BARE_CLOCK, _expand_clock, regex=True).str.extract(_SPELLING).fillna("")
     parts.loc[(parts["joint"] == ":") & ~parts["third"].str.fullmatch(r"\d{4}") & (parts["hour"] == "")] = ""  # a clock
     readings = {order: _dates(parts, order) for order in DATE_ORDERS}
     dates = readings[date_order] if date_order else _settled(readings, parts, text, name)
@@ -69,6 +104,11 @@ def _spelled_times(text: pd.Series, name: str, date_order: str | None) -> np.nda
 def _expand_compact(match: re.Match[str]) -> str:
     year, month, day, hour, minute, seconds = match.groups()
     return f"{year}-{month}-{day}" + (f" {hour}:{minute}:{seconds or '00'}" if hour else "")
+
+
+def _expand_clock(match: re.Match[str]) -> str:
+    date, hour, minute, seconds = match.groups()
+    return f"{date} {hour}:{minute}:{seconds or '00'}"
 
 
 def _is_explicit(parts: pd.DataFrame) -> np.ndarray:
@@ -84,12 +124,14 @@ def _settled(readings: dict[str, np.ndarray], parts: pd.DataFrame, text: pd.Seri
         return readings["dmy"]
     fitting = [order for order, dates in readings.items() if not np.isnat(dates[open_rows]).any()]
     if not fitting:
-        raise InputError(f"{name}: no one order of day and month fits all its dates; give --date-order dmy or mdy")
+        problem = f"{name}: no one order of day and month fits all its dates"
+        raise AmbiguousDatesError(f"{problem}; give --date-order dmy or mdy")
     differs = np.any([readings[order] != readings[fitting[0]] for order in fitting], axis=0) & open_rows
     if differs.any():
-        raise InputError(
+        raise AmbiguousDatesError(
             f"{name}: the order of day, month and year in {text[differs].iloc[0]!r} is ambiguous; "
-            f"give --date-order {' or '.join(fitting)}"
+            f"give --date-order {' or '.join(fitting)}",
+            fitting,
         )
     return readings[fitting[0]]
 
@@ -118,6 +160,9 @@ def _time_of_day(parts: pd.DataFrame) -> np.ndarray:
     hour = np.where(twelve_hours, hour % 12 + 12 * (parts["half"] == "p").to_numpy(), hour)
     clock_s = 3600 * hour + 60 * minute + seconds
     offset_s = np.where(parts["sign"] == "-", -1, 1) * (3600 * zone_hour + 60 * zone_minute)
+    named_hours = parts["zone"].map({"": 0, **OFFSET_HOURS}).to_numpy(dtype=float)
+    valid &= np.isfinite(named_hours)
+    offset_s = np.where(parts["sign"] == "", 3600 * np.nan_to_num(named_hours), offset_s)
     since_midnight = np.round((clock_s - offset_s) * 1e9).astype("int64").astype("timedelta64[ns]")
     return np.where(valid & (clock_s <= 86400), since_midnight, np.timedelta64("NaT"))
 

@@ -149,7 +149,6 @@ REFUSALS = {
     "not a text file": bytes(range(256)),
     "a netCDF or HDF5 file, not a test table": b"CDF\x01" + bytes(99),
     "web page": "<!DOCTYPE html><html>Not found</html>",
-    "holds 2 files": zipped(a=CLEAN, b=CLEAN),
     "spreadsheet workbook": zipped(**{"xl/workbook.xml": ""}),
     "cannot be unpacked": zipped(a=CLEAN)[:-30],
     "micrometres, not nanometres": FRAME.assign(wavelength_nm=FRAME.wavelength_nm / 1000).to_csv(),
@@ -213,7 +212,7 @@ def test_channels_come_from_the_column_names(save):
 
 
 def test_sources_are_paths_folders_or_datasets(save, tmp_path):
-    paths = [save(CLEAN, name) for name in ("a", "b", ".hidden")]
+    paths = [save(CLEAN + name, name) for name in ("a", "b", ".hidden")]
     assert as_sources([tmp_path, str(paths[2])]) == paths
     with pytest.raises(InputError, match=r"absent\.csv does not exist"):
         as_sources("absent.csv")

@@ -15,6 +15,7 @@ def test_spellings_of_one_instant_even_in_one_column():
         *("2020-04-04T00:05:00+02:00", "2020-04-03 18:35:00-0330", "2020-04-04 07:05 GMT+9", "20200403T220500Z"),
         *("202004032205", "03.04.2020 22:05", "03:04:2020 22:05:00", "3 April 2020 22:05", "03-Apr-2020 22:05:00"),
         *("Apr 3, 2020 10:05 PM", "Fri, 03 Apr 2020 22:05:00 +0000", "April 3rd, 2020 at 10:05 p.m."),
+        *("2020-04-03 2205", "2020-04-03T220500", "2020-04-03 15:05 MST", "2020-04-03 11:05 pm (CET)", "1585951500"),
     ]
     assert parsed(*spellings) == ["2020-04-03T22:05:00"] * len(spellings)
 
@@ -41,7 +42,7 @@ def test_another_row_or_the_option_settles_the_order():
         (["13/04/2020", "04/14/2020"], "no one order"),
         (["43924.5"], "'43924.5' in row 1 is not a date"),
         (["10:28:00"], "not a date"),
-        (["2020-04-03 10:00 CET"], "not a date"),
+        (["2020-04-03 10:00 IST"], "not a date"),
     ],
 )
 def test_what_cannot_be_known_is_not_guessed(cells, cause):

@@ -2,14 +2,19 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from pyhdf.error import HDF4Error
 from pyhdf.SD import SD
 
 from jaxret.errors import InputError
+from jaxret.io.sources import source_name
+
+from .tai93 import EPOCH
 
 
 class Hdf4File:
@@ -48,8 +53,42 @@ class Hdf4File:
         return np.where(known, scale * (stored.astype(dtype) - attributes.get("add_offset", 0)), np.nan)
 
 
+class OpenedHdf4(Hdf4File):
+    """The same data sets as xarray opens them, from the file itself or from a netCDF copy, decoded or not."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self.path, self._dataset = Path(source_name(dataset)), dataset
+        self.names = set(map(str, dataset.variables))
+
+    def text(self, attribute: str) -> str:
+        """A global attribute; netCDF copies respell the point in its name."""
+        attrs = self._dataset.attrs
+        return str(attrs.get(attribute, attrs.get(attribute.replace(".", "_"), "")))
+
+    def stored(self, name: str) -> tuple[np.ndarray, dict[str, Any]]:
+        """A data set with xarray's decoding undone, since MODIS's scaling and clock are not CF's."""
+        if name not in self.names:
+            raise InputError(f"{self.path}: this Dataset or netCDF copy lacks {name}; give the original HDF4 file")
+        variable = self._dataset.variables[name]
+        values, coding = np.asarray(variable.values), variable.encoding
+        attrs = {key: coding[key] for key in ("scale_factor", "add_offset", "_FillValue") if key in coding}
+        if values.dtype.kind == "M":
+            return (values - EPOCH) / np.timedelta64(1, "s"), {}
+        if values.dtype.kind == "f" and np.dtype(coding.get("dtype", float)).kind in "iu":
+            packed = np.round((values - attrs.get("add_offset", 0)) / attrs.get("scale_factor", 1))
+            values = np.where(np.isnan(packed), attrs.get("_FillValue", 0), packed).astype(coding["dtype"])
+            return values, attrs | variable.attrs
+        decoded = values.dtype.kind == "f" and "scale_factor" not in variable.attrs
+        return values, {key: value for key, value in variable.attrs.items() if not (decoded and key == "valid_range")}
+
+
 @contextmanager
-def open_hdf4(path: Path) -> Iterator[Hdf4File]:
+def open_hdf4(source: str | PathLike[str] | xr.Dataset) -> Iterator[Hdf4File]:
+    """The data sets of a file, or of the Dataset that xarray has opened from one."""
+    if isinstance(source, xr.Dataset):
+        yield OpenedHdf4(source)
+        return
+    path = Path(source)
     try:
         handle = SD(str(path))
         try:

@@ -6,7 +6,6 @@ Written from published descriptions and never run on a real file, so it checks w
 import re
 from datetime import datetime
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -24,13 +23,19 @@ _CELL_M = np.pi * SPHERE_RADIUS_M / 18 / 1200
 _SENSORS = {"T": "MODIS Terra", "A": "MODIS Aqua"}
 
 
-def read_maiac(path: str | PathLike[str]) -> xr.Dataset:
+def read_maiac(path: str | PathLike[str] | xr.Dataset) -> xr.Dataset:
     """`surface_reflectance` (overpass, y, x, wavelength) at 466 and 646 nm: NaN but on clear, snow-free land.
 
     It is the bidirectional reflectance factor in each overpass's own geometry; `x` and `y` are cell centres in metres.
+
+    Args:
+        path: the HDF4 file, or the Dataset that xarray opens from it.
+
+    Returns:
+        The tile, with the `time` (UTC) and `sensor` of each overpass.
     """
-    path = Path(path)
     with open_hdf4(path) as file:
+        path = file.path
         times, sensors = _overpasses(file)
         status, _ = file.stored("Status_QA")
         bands = [file.physical(name, np.float32) for name in BAND_NAMES]

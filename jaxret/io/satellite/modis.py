@@ -2,7 +2,6 @@
 
 import re
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -19,13 +18,19 @@ _SENSORS = {"MOD04_L2": "MODIS Terra", "MYD04_L2": "MODIS Aqua"}
 _AOD_CEILING = 3.5  # Deep Blue writes this for anything thicker
 
 
-def read_modis(path: str | PathLike[str]) -> xr.Dataset:
+def read_modis(path: str | PathLike[str] | xr.Dataset) -> xr.Dataset:
     """The land cells of a granule that have a Deep Blue reflectance, at 466 and 646 nm.
 
     `best_quality` marks cells of quality 3; `aod`, `angstrom_exponent` and `albedo` are Deep Blue's own.
+
+    Args:
+        path: the HDF4 file, or the Dataset that xarray opens from it.
+
+    Returns:
+        A Dataset with an `obs` for each cell, as `read_granule` describes.
     """
-    path = Path(path)
     with open_hdf4(path) as file:
+        path = file.path
         sensor = _sensor(file)
         sza_deg, vza_deg, raa_deg = _geometry(file)
         stored = _bands(file, REFLECTANCE)

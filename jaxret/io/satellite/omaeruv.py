@@ -3,17 +3,20 @@
 Written from the header of a real orbit, but never run on a real file, so it checks what it can against the file itself.
 """
 
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 import xarray as xr
 
 from jaxret.errors import InputError
+from jaxret.io.sources import source_name
 
 from .swath import fold_azimuth, matches_scattering_angle, swath_dataset
-from .tai93 import tai93_to_utc
+from .tai93 import EPOCH, tai93_to_utc
 
 BANDS_NM = (354.0, 388.0)  # the product's third wavelength is an extrapolation, not a retrieval band
 SWATH = "HDFEOS/SWATHS/Aerosol NearUV Swath"
@@ -22,40 +25,46 @@ SWATH = "HDFEOS/SWATHS/Aerosol NearUV Swath"
 _DARK_SCENE_REFLECTANCE = (0.11, 0.42)
 
 
-def read_omaeruv(path: str | PathLike[str]) -> xr.Dataset:
+def read_omaeruv(path: str | PathLike[str] | xr.Dataset) -> xr.Dataset:
     """The pixels of an orbit that have a radiance, at 354 and 388 nm.
 
     `best_quality` marks algorithm flag 0 outside the row anomaly; `aod`, `albedo` and `aerosol_type` are the
     product's own.
+
+    Args:
+        path: the HDF-EOS5 file, or a Dataset with the variables of its groups of geolocation and data fields.
+
+    Returns:
+        A Dataset with an `obs` for each pixel, as `read_granule` describes.
     """
-    path = Path(path)
+    name = Path(source_name(path))
+    if isinstance(path, xr.Dataset):
+        return swath_dataset(name, "OMI", BANDS_NM, _fields(_Swath(name, path.variables)))
     try:
-        with h5py.File(path, "r") as file:
+        with h5py.File(name, "r") as file:
             if SWATH not in file:
-                raise InputError(f"{path}: has no group '{SWATH}', so it is not OMAERUV")
-            fields = _fields(_Swath(path, file[SWATH]))
+                raise InputError(f"{name}: has no group '{SWATH}', so it is not OMAERUV")
+            groups = (file[SWATH].get(part, {}) for part in ("Geolocation Fields", "Data Fields"))
+            fields = _fields(_Swath(name, {key: member for group in groups for key, member in group.items()}))
     except (OSError, KeyError, RuntimeError) as error:  # h5py's answers to damage, by where it lies
-        raise InputError(f"{path}: cannot be read as HDF5; it may be damaged or cut short ({error})") from error
-    return swath_dataset(path, "OMI", BANDS_NM, fields)
+        raise InputError(f"{name}: cannot be read as HDF5; it may be damaged or cut short ({error})") from error
+    return swath_dataset(name, "OMI", BANDS_NM, fields)
 
 
 class _Swath:
-    def __init__(self, path: Path, group: h5py.Group) -> None:
-        self.path = path
-        self.data_sets = {
-            name: member
-            for part in ("Geolocation Fields", "Data Fields")
-            for name, member in group.get(part, {}).items()
-        }
+    def __init__(self, path: Path, data_sets: Mapping[Any, Any]) -> None:
+        self.path, self.data_sets = path, data_sets
 
     def read(self, name: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
         data_set = self.data_sets.get(name)
-        if not isinstance(data_set, h5py.Dataset) or data_set.dtype.kind not in "fiu":
-            raise InputError(f"{self.path}: the data set {name} is missing")
+        if not isinstance(data_set, h5py.Dataset | xr.Variable) or data_set.dtype.kind not in "fiuM":
+            hint = "" if isinstance(self.data_sets, dict) else "; open all its groups, with xarray.open_datatree"
+            raise InputError(f"{self.path}: the data set {name} is missing{hint}")
         if shape is not None and data_set.shape != shape:
             raise InputError(f"{self.path}: {name} has shape {data_set.shape}; expected {shape}")
-        stored = data_set[()]
-        fills = [data_set.attrs[key] for key in ("_FillValue", "MissingValue") if key in data_set.attrs]
+        if (stored := np.asarray(data_set[()])).dtype.kind == "M":
+            return (stored - EPOCH) / np.timedelta64(1, "s")
+        fills = [np.ravel(data_set.attrs[key])[0] for key in ("_FillValue", "MissingValue") if key in data_set.attrs]
         known = ~np.isin(stored, fills) & (np.abs(stored) < 1e29)
         scale, offset = (np.ravel(data_set.attrs.get(*pair))[0] for pair in (("ScaleFactor", 1), ("Offset", 0)))
         return np.where(known, stored.astype(float) * scale + offset, np.nan)
