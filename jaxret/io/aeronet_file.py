@@ -144,11 +144,3 @@ def aeronet_parts(source: str | os.PathLike[str] | xr.Dataset, date_order: str |
         return [AeronetFile(DatasetColumns(source, source_name(source), dim), date_order)]
     sheets = read_sheets(source, is_column_line, "AERONET's Date(dd:mm:yyyy) and Time(hh:mm:ss)")
     return [AeronetFile(sheet, date_order) for sheet in sheets]
-
-
-def open_aeronet(path: str | os.PathLike[str], date_order: str | None = None) -> AeronetFile:
-    """`aeronet_parts`, for a file that must have only one."""
-    first, *others = aeronet_parts(path, date_order)
-    if others:
-        raise InputError(f"{path} is several files joined, with different sites or columns; give them one by one")
-    return first

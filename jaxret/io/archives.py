@@ -91,7 +91,7 @@ def members(path: str | os.PathLike[str]) -> list[Path] | None:
 
 def on_disk(path: Path) -> Path:
     """The path itself, or that of the archive that holds it."""
-    return path if path.exists() else next((parent for parent in path.parents if parent.is_file()), path)
+    return path if os.path.exists(path) else next(filter(os.path.isfile, path.parents), path)
 
 
 def first_bytes(path: str | os.PathLike[str], count: int) -> bytes:

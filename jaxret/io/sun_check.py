@@ -88,12 +88,14 @@ def check_against_sun(
     warnings.warn(f"{problem}; {cause}", InputWarning, stacklevel=2)
 
 
-def check_daylight(time: np.ndarray, signal: np.ndarray, latitude_deg: float, longitude_deg: float, name: str) -> None:
+def check_daylight(
+    time: np.ndarray, signal: np.ndarray, latitude_deg: ArrayLike, longitude_deg: ArrayLike, name: str
+) -> None:
     """Warn if a signal of sunlight, one value for each row, is strong while the clock says that the sun has set."""
     if not (signal > 0).any():
         return
     bright = signal > 0.1 * np.quantile(signal[signal > 0], 0.99)
-    dark = rough_sza_deg(time[bright], latitude_deg, longitude_deg) > 92
+    dark = rough_sza_deg(time, latitude_deg, longitude_deg)[bright] > 92
     if dark.sum() >= 3 and dark.mean() > 0.005:
         first = np.datetime_as_string(time[bright][dark][0], "m")
         problem = f"{name}: {dark.sum()} rows show daylight while the sun is down, the first at {first} UTC"

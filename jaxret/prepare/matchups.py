@@ -25,7 +25,15 @@ def read_matchups(
     unset = [name for name in _OR_OPTION if getattr(settings, name) is None]
     required = list(dict.fromkeys(("wavelength_nm", "sza_deg", *required, "aod", *MODE_COLUMNS, *unset)))
     optional = [name for name in dict.fromkeys((*_OPTIONAL, *_GASES, *optional)) if name not in required]
-    return read_table(sources, required, optional, text=text, what="matchup table", date_order=settings.date_order)
+    return read_table(
+        sources,
+        required,
+        optional,
+        text=text,
+        what="matchup table",
+        date_order=settings.date_order,
+        time_zone=settings.time_zone,
+    )
 
 
 def settle_matchups(table: xr.Dataset, settings: Any) -> dict[str, np.ndarray]:

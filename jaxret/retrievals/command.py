@@ -15,6 +15,7 @@ import xarray as xr
 from jaxret import __version__
 from jaxret.batch.saved_run import saved_run
 from jaxret.errors import InputError
+from jaxret.io.archives import on_disk
 from jaxret.io.sources import as_sources
 from jaxret.settings.execution import Execution
 
@@ -53,7 +54,8 @@ def named_files(inputs: Any, keywords: dict[str, Any]) -> list[Path]:
     """The files that a call will read: its inputs, and those that its settings name."""
     sources = as_sources(list(_paths([inputs, keywords.get("aeronet")])))
     tables = map(Path, _paths([value for key, value in keywords.items() if key != "aeronet"]))
-    return [path for path in (*sources, *tables) if isinstance(path, Path) and os.path.isfile(path)]
+    paths = (Path(on_disk(path)) for path in (*sources, *tables) if isinstance(path, Path))
+    return [path for path in dict.fromkeys(paths) if os.path.isfile(path)]
 
 
 def _paths(values: Any) -> Iterator[str | os.PathLike]:

@@ -70,6 +70,7 @@ class Settings(CommandSettings):
     solar_spectrum: str = common("solar_spectrum")
     site: Site | None = common("site", help="where the sky radiometer stands; overrides the files")
     date_order: str | None = common("date_order")
+    time_zone: str | None = common("time_zone")
 
     stokes: int | None = common("stokes", default=None, help="1 or 3 (default: 3, but 1 for unpolarised sky scans)")
     streams: int = common("streams")

@@ -63,6 +63,7 @@ class Settings(CommandSettings):
     streams: int = common("streams")
     plane_parallel: bool = common("plane_parallel")
     date_order: str | None = common("date_order")
+    time_zone: str | None = common("time_zone")
 
     def __post_init__(self) -> None:
         super().__post_init__()

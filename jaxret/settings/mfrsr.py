@@ -19,6 +19,7 @@ class Settings(CommandSettings):
         None, "use only a record's channels nearest these wavelengths", between=(280, 2800), metavar="NM,..."
     )
     date_order: str | None = common("date_order")
+    time_zone: str | None = common("time_zone")
 
     shape: str | None = common("shape")
     dust_shape: str = option(

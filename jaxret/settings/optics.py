@@ -24,3 +24,4 @@ class Settings(CommandSettings):
     absorption: str = common("absorption")
     max_radius_um: float = option(15.0, "radius at which a table's lognormal modes are cut", between=(0.1, 150))
     date_order: str | None = common("date_order")
+    time_zone: str | None = common("time_zone")

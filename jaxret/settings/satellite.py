@@ -26,6 +26,7 @@ class Settings(CommandSettings):
         0.2, "flag as insensitive where |d ln reflectance / d SSA| is below this", between=(0, 100)
     )
     date_order: str | None = common("date_order")
+    time_zone: str | None = common("time_zone")
 
     aerosol_type: str | None = option(None, "the type of every pixel (default: by the rules)", choices=AEROSOL_TYPES)
     dust_angstrom: float = option(0.2, "dust has an Angstrom exponent up to this", between=(-1, 4))

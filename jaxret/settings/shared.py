@@ -56,6 +56,12 @@ SHARED: dict[str, dict[str, Any]] = {
     "date_order": dict(
         default=None, help="order of an ambiguous date, such as 03/04/2020, in a table", choices=("dmy", "mdy", "ymd")
     ),
+    "time_zone": dict(
+        default=None,
+        help="the zone of a table's times if it names none, such as UTC-7 or America/Denver; otherwise they are UTC",
+        parse=str,
+        metavar="ZONE",
+    ),
     "solar_spectrum": dict(
         default="tsis",
         help="the sun that absolute radiances are divided by: at the level of TSIS-1, or ASTM G173",

@@ -60,3 +60,4 @@ class Settings(CommandSettings):
     )
     max_residual: float = common("max_residual")
     date_order: str | None = common("date_order")
+    time_zone: str | None = common("time_zone")

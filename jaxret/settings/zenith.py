@@ -58,6 +58,7 @@ class Settings(CommandSettings):
         0.05, "significance level of the Thompson tau test on each day's AOD; 0 turns it off", between=(0, 0.5)
     )
     date_order: str | None = common("date_order")
+    time_zone: str | None = common("time_zone")
 
     def __post_init__(self) -> None:
         super().__post_init__()

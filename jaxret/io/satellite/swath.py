@@ -1,12 +1,14 @@
 """The one form that every swath reader gives: a list of pixels with their geometry, reflectance and ancillary data."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from jaxret.errors import InputError
+from jaxret.errors import InputError, InputWarning
+from jaxret.io.sources import source_name
 
 _ANGLE_TOLERANCE_DEG = 2.0
 
@@ -33,6 +35,30 @@ def swath_dataset(
         coords={**coords, "wavelength": ("wavelength", np.array(wavelength_nm, dtype=float), {"units": "nm"})},
         attrs={"kind": "swath", "sensor": sensor, "source": Path(path).name},
     )
+
+
+class SeenPixels:
+    """Remembers pixels, so that an overpass counts once although it comes again, reprocessed or as a subset."""
+
+    def __init__(self) -> None:
+        self._by_day: dict[int, np.ndarray] = {}
+
+    def fresh(self, swath: xr.Dataset) -> xr.Dataset:
+        """The pixels that no earlier swath had at the same second and within about a kilometre."""
+        seconds = swath.time.values.astype("datetime64[s]").astype(np.int64)
+        north, east = (np.round(100 * np.nan_to_num(swath[name].values)) for name in ("latitude", "longitude"))
+        days, second = np.divmod(seconds, 86400)
+        keys = (second * 20_000 + north.astype(np.int64)) * 80_000 + east.astype(np.int64)
+        repeated = np.zeros(keys.shape, bool)
+        for day in np.unique(days).tolist():
+            earlier, today = self._by_day.get(day, keys[:0]), days == day
+            repeated[today] = np.isin(keys[today], earlier)
+            self._by_day[day] = np.union1d(earlier, keys[today])
+        if not repeated.any():
+            return swath
+        message = f"{source_name(swath)}: {repeated.sum()} pixels are in an earlier granule too, and count once"
+        warnings.warn(message, InputWarning, stacklevel=2)
+        return swath.isel(obs=~repeated)
 
 
 def fold_azimuth(raa_deg: np.ndarray) -> np.ndarray:

@@ -1,8 +1,9 @@
 """Sky scans: AERONET's, the Prede radiometer's, and a plain table."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -18,7 +19,13 @@ from jaxret.io.text import read_head
 __all__ = ["is_sky_scan", "read_sky"]
 
 
-def read_sky(sources: Sources, *, date_order: str | None = None) -> xr.Dataset:
+def read_sky(
+    sources: Sources,
+    *,
+    date_order: str | None = None,
+    time_zone: str | float | None = None,
+    site: Sequence[float] | None = None,
+) -> xr.Dataset:
     """Read sky scans of any kinds into one Dataset with an `obs` for each scan. What is not known is NaN.
 
     - Over `obs`: `time` (the scan's start), `latitude`, `longitude`, `elevation_m`.
@@ -28,14 +35,16 @@ def read_sky(sources: Sources, *, date_order: str | None = None) -> xr.Dataset:
       `radiance` in W m-2 sr-1 nm-1 or `sky_to_sun`, the radiance over the direct-normal irradiance, in 1/sr.
 
     A Dataset in this form, even with variables or dimensions left out, is itself a valid source. Prede files take
-    their calibration from an ins.para file among the sources.
+    their calibration from an ins.para file among the sources. `date_order`, `time_zone` and `site` help to read a
+    table's times, as in `read_table`.
     """
     kinds = [(source, _prede_kind(source)) for source in as_sources(sources)]
     parameters = [Path(source_name(source)) for source, kind in kinds if kind == "ins.para"]
     if len(parameters) > 1:
         raise InputError(f"{parameters[0]} and {parameters[1]} both describe the instrument; give one at a time")
     instrument = read_instrument(parameters[0]) if parameters else None
-    parts = [completed(_read(source, kind, instrument, date_order)) for source, kind in kinds if kind != "ins.para"]
+    clock = {"date_order": date_order, "time_zone": time_zone, "site": site}
+    parts = [completed(_read(source, kind, instrument, clock)) for source, kind in kinds if kind != "ins.para"]
     if not parts:
         raise InputError("no sky scan was given" + (f", only {parameters[0]}" if parameters else ""))
     return concatenated(parts)
@@ -71,7 +80,7 @@ def _prede_kind(source: Source) -> str | None:
     return prede_kind(read_head(source_name(source))) if file_kind(source) is Kind.TEXT else None
 
 
-def _read(source: Source, prede: str | None, instrument: Instrument | None, date_order: str | None) -> xr.Dataset:
+def _read(source: Source, prede: str | None, instrument: Instrument | None, clock: dict[str, Any]) -> xr.Dataset:
     if isinstance(source, xr.Dataset) and "view" in source.dims:
         return source
     name, kind = source_name(source), file_kind(source)
@@ -85,11 +94,11 @@ def _read(source: Source, prede: str | None, instrument: Instrument | None, date
                 raise InputError(
                     f"{name} is {kind.value} without sky scans: it needs raa_deg, and radiance or sky_to_sun"
                 )
-            return _read(dataset.load().assign_attrs(source=name), None, None, date_order)
+            return _read(dataset.load().assign_attrs(source=name), None, None, clock)
     if prede:
         return as_dataset((read_dt5 if prede == "DT5" else read_dat)(Path(name), instrument), name)
     if kind is Kind.AERONET_SKY:
-        return as_dataset(read_aeronet_scans(Path(name)), name)
+        return as_dataset(read_aeronet_scans(Path(name), clock["date_order"]), name)
     if kind in (Kind.AERONET_AOD, Kind.AERONET_INVERSION):
         raise InputError(f"{name} is {kind.value}, not a sky scan; it goes after --aeronet")
-    return as_dataset(read_sky_table(source, date_order), name)
+    return as_dataset(read_sky_table(source, **clock), name)

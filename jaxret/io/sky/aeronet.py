@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxret.errors import InputError, InputWarning
-from jaxret.io.aeronet_file import AeronetFile, open_aeronet
+from jaxret.io.aeronet_file import AeronetFile, aeronet_parts
 from jaxret.io.sky.aeronet_layout import find_layout
 from jaxret.io.sky.scans import Scan, Sweep, nominal_wavelength_nm
 
@@ -15,9 +15,12 @@ _LONGEST_PAUSE = np.timedelta64(5, "m")  # rows of a scan are up to 2 minutes ap
 _W_M2_PER_UW_CM2 = 0.01
 
 
-def read_aeronet_scans(path: Path) -> list[Scan]:
+def read_aeronet_scans(path: Path, date_order: str | None = None) -> list[Scan]:
     """The scans of a file, in order of time. A row of the file is one channel."""
-    file = open_aeronet(path)
+    return [scan for file in aeronet_parts(path, date_order) for scan in _scans(file, path)]
+
+
+def _scans(file: AeronetFile, path: Path) -> list[Scan]:
     if (column := file.find(r"solar_?zenith_?angle.*")) is None:
         raise InputError(f"{path} lacks the solar zenith angle of an AERONET sky scan")
     sza_deg = file.numbers([column])[:, 0]
@@ -49,7 +52,7 @@ def read_aeronet_scans(path: Path) -> list[Scan]:
 
 def _wavelength_nm(file: AeronetFile) -> np.ndarray:
     """The filter's exact wavelength, or failing that its nominal one."""
-    columns = {1000: file.find(r"(exact_)?wavelength\(um\)"), 1: file.find(r"nominal_wavelength\(nm\)")}
+    columns = {1000: file.find(r"(exact_)?wavelength_um"), 1: file.find(r"nominal_wavelength_nm")}
     if all(column is None for column in columns.values()):
         raise InputError(f"{file.sheet.name} lacks the wavelength of an AERONET sky scan")
     wavelength_nm = np.full(len(file.time), np.nan)
@@ -72,7 +75,7 @@ def _instruments(file: AeronetFile) -> np.ndarray:
 def _positions(file: AeronetFile) -> np.ndarray:
     """Latitude, longitude and elevation of each row. Version 3's principal planes may give none."""
     position = np.full((len(file.time), 3), np.nan)
-    columns = [file.find(rf"(site_)?{name}\(.*") for name in ("latitude", "longitude", "elevation")]
+    columns = [file.find(rf"(site_)?{name}(_degrees|_m)?") for name in ("latitude", "longitude", "elevation")]
     for place, column in enumerate(columns):
         if column is not None:
             position[:, place] = file.numbers([column])[:, 0]

@@ -1,6 +1,7 @@
 """A plain table of sky radiances from any radiometer: one row for each view and channel."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,10 +16,10 @@ _REQUIRED = ("time", "wavelength_nm")
 _OPTIONAL = ("raa_deg", "hybrid_angle_deg", "vza_deg", "sza_deg", "radiance", "sky_to_sun", "aod", *POSITION)
 
 
-def read_sky_table(source: Source, date_order: str | None) -> list[Scan]:
-    """Rows with the same `scan` label, or without that column the same `time`, are one scan."""
+def read_sky_table(source: Source, **clock: Any) -> list[Scan]:
+    """Rows with the same `scan` label, or else the same `time`, are one scan. `clock` is for `read_table`."""
     name = source_name(source)
-    table = read_table(source, _REQUIRED, _OPTIONAL, text=("scan",), what="sky table", date_order=date_order)
+    table = read_table(source, _REQUIRED, _OPTIONAL, text=("scan",), what="sky table", **clock)
     if "radiance" not in table and "sky_to_sun" not in table:
         raise InputError(f"{name} lacks the column radiance (or sky_to_sun) of a sky table")
     if "raa_deg" not in table and "hybrid_angle_deg" not in table:

@@ -35,8 +35,10 @@ def prepare_scans(inputs: Sources, aeronet: AeronetSources | None, settings: Set
     - Over `obs, wavelength, view`: `vza_deg`, `raa_deg` (0 to 180), `angle_deg`, and `radiance` in 1/sr for a beam of
       irradiance 1, as the solvers give it. A gap has a NaN radiance, but finite angles if the flag is 0.
     """
-    record = given_site(aeronet)
-    scans = chosen_channels(read_sky(inputs, date_order=settings.date_order), settings.wavelengths_nm, (430, 1030), 2)
+    record = given_site(aeronet, settings.date_order)
+    site = settings.site or ((record.site.latitude_deg, record.site.longitude_deg) if record else None)
+    scans = read_sky(inputs, date_order=settings.date_order, time_zone=settings.time_zone, site=site)
+    scans = chosen_channels(scans, settings.wavelengths_nm, (430, 1030), 2)
     check_radiance_unit(scans.radiance.values, source_name(scans))
     scans = with_site(scans, record, settings)
     sun = sun_position(scans.time.values, scans.latitude.values, scans.longitude.values, scans.elevation_m.values)

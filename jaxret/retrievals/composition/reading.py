@@ -32,6 +32,7 @@ _SKY_SETTINGS = (
     "plane_parallel",
     "max_sza_deg",
     "date_order",
+    "time_zone",
 )
 _POSSIBLE = {  # an aureole or a glint can be very bright
     "reflectance": (1e-6, 1e4),

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from jaxret.errors import InputError
-from jaxret.io.aeronet import Aeronet, AeronetSources, given_sites
+from jaxret.io.aeronet import Aeronet, AeronetSources, given_sites, has_aeronet_columns
 from jaxret.io.result_table import metadata_path
 from jaxret.io.results import read_result
 from jaxret.io.sources import Kind, Sources, as_sources, file_kind, source_name
@@ -42,12 +42,12 @@ class Inputs:
 def gather(sources: Sources, aeronet: AeronetSources | None, settings: Settings) -> Inputs:
     """Read everything. Inversions come first, site by site, and then the other inputs in their order."""
     inputs, own_aeronet = Inputs(), []
-    support = given_sites(aeronet)
+    support = given_sites(aeronet, settings.date_order)
     for source in as_sources(sources):
         kind = file_kind(source)
         result = _as_result(source, kind)
         is_record = result is None and "latitude_deg" in getattr(source, "attrs", ())
-        if is_record or kind in (Kind.AERONET_AOD, Kind.AERONET_INVERSION):
+        if is_record or has_aeronet_columns(source) or kind in (Kind.AERONET_AOD, Kind.AERONET_INVERSION):
             own_aeronet.append(source)
         elif result is None:
             inputs.columns.append(_from_table(source, settings, has_aeronet=bool(support)))
@@ -55,7 +55,7 @@ def gather(sources: Sources, aeronet: AeronetSources | None, settings: Settings)
             inputs.measured_absorption.append(result)
         else:
             inputs.columns.append(_from_result(result, _name(source)))
-    own = given_sites(own_aeronet)
+    own = given_sites(own_aeronet, settings.date_order)
     inverted = [site for site in own if site.inversions is not None]
     if not inverted and not inputs.columns and inputs.measured_absorption:
         inverted = [site for site in support if site.inversions is not None]
@@ -85,7 +85,9 @@ def _from_table(source: Path | xr.Dataset, settings: Settings, has_aeronet: bool
     excused = overridden | ({"water_cm", "ozone_du"} if has_aeronet else set())
     required = [name for name in TABLE_COLUMNS if name not in excused]
     optional = [name for name in (*TABLE_COLUMNS, "pressure_hpa", "time") if name not in required]
-    table = read_table(source, required, optional, what="forcing table", date_order=settings.date_order)
+    table = read_table(
+        source, required, optional, what="forcing table", date_order=settings.date_order, time_zone=settings.time_zone
+    )
     table = table.drop_vars(overridden, errors="ignore")
     # A blank cell is a fault of its row, where a column that is absent is left to the defaults.
     incomplete = table.drop_vars("ssa").to_dataarray().isnull().any("variable")

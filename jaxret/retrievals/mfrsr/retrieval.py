@@ -8,6 +8,7 @@ from jaxret.batch import Execution
 from jaxret.errors import InputError
 from jaxret.inverse.roots import RootFinder, check_root_finder
 from jaxret.io.aeronet import Aeronet, AeronetSources, given_site
+from jaxret.io.arm import is_arm
 from jaxret.io.shadowband import read_shadowband
 from jaxret.io.sources import Kind, Source, Sources, as_sources, file_kind, source_name
 from jaxret.io.tables import has_columns
@@ -47,7 +48,7 @@ def mfrsr(
     """
     chosen = Settings.resolve(**settings)
     check_root_finder(optimiser, "mfrsr")
-    sources, photometer = as_sources(inputs), given_site(aeronet)
+    sources, photometer = as_sources(inputs), given_site(aeronet, chosen.date_order)
     solver = solver or default_solver(chosen)
     result = solve(_observe(sources, photometer, chosen), chosen, solver, optimiser, execution)
     result = with_statistics(result, photometer, chosen)
@@ -59,13 +60,15 @@ def _observe(sources: list, aeronet: Aeronet | None, settings: Settings) -> Obse
         raise InputError("no shadowband record or matchup table was given")
     is_record = [_is_record(source) for source in sources]
     if all(is_record):
-        return from_record(read_shadowband(sources, settings.date_order), aeronet, settings)
+        site = settings.site or ((aeronet.site.latitude_deg, aeronet.site.longitude_deg) if aeronet else None)
+        record = read_shadowband(sources, settings.date_order, time_zone=settings.time_zone, site=site)
+        return from_record(record, aeronet, settings)
     if any(is_record):
-        record, table = (source_name(sources[is_record.index(kind)]) for kind in (True, False))
+        first, table = (source_name(sources[is_record.index(kind)]) for kind in (True, False))
         read_matchups(
             sources[is_record.index(False)], settings, ["dd_ratio"]
         )  # if it is no matchup table either, say why
-        raise InputError(f"{record} is a shadowband record and {table} a matchup table; give one kind at a time")
+        raise InputError(f"{first} is a shadowband record and {table} a matchup table; give one kind at a time")
     for name in "channels_nm", "v0", "summary_max_angstrom":
         if getattr(settings, name) is not None:
             raise InputError(f"--{name.replace('_', '-')} is for a shadowband record, not for a matchup table")
@@ -81,6 +84,6 @@ def _is_record(source: Source) -> bool:
     kind = file_kind(source)
     if kind in (Kind.AERONET_AOD, Kind.AERONET_INVERSION):
         raise InputError(f"{source_name(source)} is {kind.value}; give it after --aeronet")
-    if kind is Kind.NETCDF:
+    if kind is Kind.NETCDF or (isinstance(source, xr.Dataset) and is_arm(source)):
         return True
     return has_columns(source, r"(total|diffuse)(_[\d.]+)?") and not has_columns(source, "dd_ratio")

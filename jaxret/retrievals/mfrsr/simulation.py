@@ -71,7 +71,8 @@ def simulate_record(
         aureole: this share of the direct signal, per unit AOD, moves from the diffuse signal into the beam.
         noise: relative standard deviation of each signal.
     """
-    chosen, photometer = Settings.resolve(**settings), read_aeronet(aeronet)
+    chosen = Settings.resolve(**settings)
+    photometer = read_aeronet(aeronet, date_order=chosen.date_order)
     if photometer.aod is None:
         raise InputError("simulating a record needs AERONET AOD, not inversions alone")
     coords = {"time": ("obs", np.asarray(time, "datetime64[ns]")), "wavelength": np.atleast_1d(wavelength_nm) * 1.0}

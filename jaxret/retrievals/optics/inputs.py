@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from jaxret.errors import InputError, InputWarning
-from jaxret.io.aeronet import Aeronet, AeronetSources, read_aeronet_sites
+from jaxret.io.aeronet import Aeronet, AeronetSources, has_aeronet_columns, read_aeronet_sites
 from jaxret.io.sources import Kind, Source, as_sources, file_kind, source_name
 from jaxret.io.tables import read_table
 from jaxret.prepare.collocation import spectrum_at, sphere_fraction
@@ -31,20 +31,24 @@ def read_particles(inputs: AeronetSources, settings: Settings) -> xr.Dataset:
         return _from_tables(tables, settings)
     if settings.max_radius_um != Settings.max_radius_um:
         raise InputError("--max-radius-um cuts a particle table's modes; AERONET's sizes end at 15 um")
-    sites = [_from_inversions(record, settings) for record in read_aeronet_sites(sources)]
+    sites = [
+        _from_inversions(record, settings) for record in read_aeronet_sites(sources, date_order=settings.date_order)
+    ]
     return xr.concat(sites, "obs", data_vars="all", coords="minimal", join="outer", compat="override")
 
 
 def _is_aeronet(source: Source) -> bool:
     if isinstance(source, xr.Dataset):
-        return "dvdlnr" in source or "product" in source.attrs
+        return "dvdlnr" in source or "product" in source.attrs or has_aeronet_columns(source)
     return file_kind(source) in (Kind.AERONET_INVERSION, Kind.AERONET_AOD, Kind.AERONET_SKY)
 
 
 def _from_tables(sources: Sequence[Source], settings: Settings) -> xr.Dataset:
     required = (*(() if settings.wavelengths_nm else ["wavelength_nm"]), "real_index", "imag_index", *MODE_COLUMNS)
     optional = ("time", "sphere_fraction")
-    table = read_table(sources, required, optional, what="particle table", date_order=settings.date_order)
+    table = read_table(
+        sources, required, optional, what="particle table", date_order=settings.date_order, time_zone=settings.time_zone
+    )
     if not settings.wavelengths_nm:
         return table.assign_coords(wavelength=table.wavelength_nm)
     wavelengths_nm = np.unique(settings.wavelengths_nm)

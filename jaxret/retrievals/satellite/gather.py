@@ -11,7 +11,8 @@ import xarray as xr
 
 from jaxret.errors import InputError, InputWarning
 from jaxret.io.aeronet import Aeronet
-from jaxret.io.satellite import is_maiac, read_granule
+from jaxret.io.satellite import is_granule, is_maiac, read_granule
+from jaxret.io.satellite.swath import SeenPixels
 from jaxret.io.sources import Kind, Sources, as_sources, file_kind, source_name
 from jaxret.io.tables import has_columns, read_table
 from jaxret.prepare.matchups import MODE_COLUMNS
@@ -48,6 +49,7 @@ def gather(inputs: Sources, sites: Sequence[Aeronet], settings: Settings) -> tup
     """
     sources, frames, tiles, count = as_sources(inputs), [], [], 0
     faults: dict[str, InputError] = {}
+    seen = SeenPixels()
     if not sources:
         raise InputError("no satellite file or matchup table was given")
     for source in sources:
@@ -55,7 +57,7 @@ def gather(inputs: Sources, sites: Sequence[Aeronet], settings: Settings) -> tup
         with _skipping(source, faults):
             form = _form(source, alone=len(sources) == 1)
             if form == "swath":
-                frame = _swath_rows(source if isinstance(source, xr.Dataset) else read_granule(source), sites, settings)
+                frame = _swath_rows(read_granule(source), sites, settings, seen)
         if form == "surface":
             tiles.append(source)
         elif form == "table":  # a fault here is the user's to mend, not a bad download
@@ -71,7 +73,7 @@ def gather(inputs: Sources, sites: Sequence[Aeronet], settings: Settings) -> tup
     surface = MaiacSurface(_joined(frames))
     for tile in tiles:
         with _skipping(tile, faults):
-            surface.add(tile if isinstance(tile, xr.Dataset) else read_granule(tile))
+            surface.add(read_granule(tile))
     for fault in faults.values():
         warnings.warn(f"{fault}; skipped", InputWarning, stacklevel=2)
     return surface.applied(), [Path(name).name for name in faults]
@@ -86,10 +88,10 @@ def _skipping(source: Path | xr.Dataset, faults: dict[str, InputError]) -> Itera
 
 
 def _form(source: Path | xr.Dataset, alone: bool) -> str:
-    if isinstance(source, xr.Dataset):
+    if isinstance(source, xr.Dataset) and not is_granule(source):
         return source.attrs["kind"] if source.attrs.get("kind") in ("swath", "surface") else "table"
     kind = file_kind(source)
-    if kind in (Kind.NETCDF, Kind.HDF4):
+    if kind in (Kind.DATASET, Kind.NETCDF, Kind.HDF4):
         return "surface" if is_maiac(source) else "swath"
     if kind in (Kind.AERONET_AOD, Kind.AERONET_INVERSION):
         raise InputError(f"{source} is {kind.value}; give it after --aeronet")
@@ -98,7 +100,7 @@ def _form(source: Path | xr.Dataset, alone: bool) -> str:
     raise InputError(f"{source} is {kind.value}, but neither a granule nor a table with a reflectance column")
 
 
-def _swath_rows(swath: xr.Dataset, sites: Sequence[Aeronet], settings: Settings) -> pd.DataFrame:
+def _swath_rows(swath: xr.Dataset, sites: Sequence[Aeronet], settings: Settings, seen: SeenPixels) -> pd.DataFrame:
     if "elevation_m" in swath:
         swath = swath.assign(elevation_m=("obs", filled_elevation(swath)))
     if sites:
@@ -106,7 +108,7 @@ def _swath_rows(swath: xr.Dataset, sites: Sequence[Aeronet], settings: Settings)
             swath.latitude.values, swath.longitude.values, swath.time.values, sites, settings
         )
         swath = swath.assign(site=("obs", names), distance_km=("obs", away_km)).isel(obs=names != "")
-    if not swath.sizes["obs"]:
+    if not (swath := seen.fresh(swath)).sizes["obs"]:
         return pd.DataFrame({"obs": np.zeros(0, int)})
     frame = swath.drop_vars("obs", errors="ignore").to_dataframe(dim_order=["obs", "wavelength"]).reset_index()
     return frame.rename(columns={"wavelength": "wavelength_nm"}).assign(
@@ -133,6 +135,7 @@ def _table_rows(source: Path | xr.Dataset, sites: Sequence[Aeronet], settings: S
         text=TEXT,
         what="matchup table" if matchup else "table of pixels",
         date_order=settings.date_order,
+        time_zone=settings.time_zone,
     )
     frame = _completed(table.to_dataframe().reset_index())
     frame = frame.assign(surface_source=int(SurfaceSource.GIVEN), from_table=True, matchup=matchup)

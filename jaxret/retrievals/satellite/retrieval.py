@@ -49,7 +49,7 @@ def satellite(
     """
     chosen = Settings.resolve(**settings)
     check_root_finder(optimiser, "satellite")
-    sources, sites = as_sources(inputs), given_sites(aeronet)
+    sources, sites = as_sources(inputs), given_sites(aeronet, chosen.date_order)
     rows, skipped = gather(sources, sites, chosen)
     if rows.empty:
         raise InputError(_why_empty(sources, sites, chosen))

@@ -37,9 +37,15 @@ def simulate(
     """
     unscreened: dict[str, Any] = {"min_aod": 0, "max_zenith_deg": 89}
     chosen = Settings.resolve(**unscreened | settings)
-    sites, solver = given_sites(aeronet), solver or default_solver(chosen)
+    sites, solver = given_sites(aeronet, chosen.date_order), solver or default_solver(chosen)
     given = read_table(
-        table, ["imag_index"], ["time", *NUMBERS], text=TEXT, what="table to simulate", date_order=chosen.date_order
+        table,
+        ["imag_index"],
+        ["time", *NUMBERS],
+        text=TEXT,
+        what="table to simulate",
+        date_order=chosen.date_order,
+        time_zone=chosen.time_zone,
     )
     given["reflectance"] = xr.ones_like(given["imag_index"])
     rows = complete(gather(given, sites, chosen)[0], sites, chosen)

@@ -11,6 +11,7 @@ from jaxret.io.aeronet import Aeronet
 from jaxret.io.sky import is_sky_scan, read_sky
 from jaxret.io.sky.scans import POSITION
 from jaxret.io.sources import Source, Sources, as_sources, source_name
+from jaxret.io.sun_check import check_daylight
 from jaxret.io.tables import by_channel, read_table
 from jaxret.prepare.channels import check_radiance_unit, chosen_channels
 from jaxret.prepare.place import at_site, with_place
@@ -30,7 +31,10 @@ def prepare_record(inputs: Sources, aeronet: Aeronet | None, settings: Settings)
     record = record.assign_attrs(source=", ".join(map(source_name, parts)))
     record = chosen_channels(record, settings.wavelengths_nm, (430, 900), fewest=1)
     record["exact_wavelength_nm"] = record.exact_wavelength_nm.fillna(record.wavelength)
-    return with_sun_and_site(record, aeronet, settings)
+    record = with_sun_and_site(record, aeronet, settings)
+    brightest = np.fmax.reduce(record.radiance.values, axis=1)
+    check_daylight(record.time.values, brightest, record.latitude.values, record.longitude.values, source_name(record))
+    return record
 
 
 def with_sun_and_site(record: xr.Dataset, aeronet: Aeronet | None, settings: Settings) -> xr.Dataset:
@@ -63,10 +67,16 @@ def site_scene(observation: xr.Dataset, settings: Settings) -> tuple[dict[str, n
 def _read(source: Source, settings: Settings) -> xr.Dataset:
     name = source_name(source)
     if is_sky_scan(source):
-        record = _from_scans(read_sky(source, date_order=settings.date_order))
+        record = _from_scans(read_sky(source, date_order=settings.date_order, time_zone=settings.time_zone))
     else:
         table = read_table(
-            source, ("time",), POSITION, (r"radiance_[\d.]+",), what="zenith table", date_order=settings.date_order
+            source,
+            ("time",),
+            POSITION,
+            (r"radiance_[\d.]+",),
+            what="zenith table",
+            date_order=settings.date_order,
+            time_zone=settings.time_zone,
         )
         radiance = by_channel(table, "radiance")
         record = xr.Dataset({"radiance": radiance, "sza_deg": xr.full_like(radiance, np.nan)})

@@ -47,7 +47,7 @@ def zenith(
     `jaxret.settings.zenith.Settings`. A `solver` takes the place of `streams` and `stokes`.
     """
     settings = Settings.resolve(**options)
-    direct_sun = given_site(aeronet)
+    direct_sun = given_site(aeronet, settings.date_order)
     record = prepare_record(inputs, direct_sun, settings)
     solver = solver or choose_solver("zenith", settings.streams, settings.stokes, settings.plane_parallel)
     flag = _input_flags(record, settings)
