@@ -8,28 +8,24 @@ for the content of jaxret's files.
 import functools
 import hashlib
 import os
-import pickle
-import platform
 import sys
-import threading
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.experimental import serialize_executable
 
 from jaxret import _shipped
-from jaxret.batch import store, xla
+from jaxret.batch import executables, store, xla
 from jaxret.batch.fingerprint import Fingerprint
-
-_this_thread = threading.local()
+from jaxret.batch.progress import say_compiling
 
 
 class Compiled(NamedTuple):
     executable: Any
+    structure: Any  # the tree that the leaves of its results form
     code: str | None  # a digest of what it computes; None if it has a constant that cannot be read
 
 
@@ -38,20 +34,29 @@ def compiled(program: Fingerprint, device: jax.Device, options: dict[str, Any], 
     target = _machine(device), options
     alias = _alias(program, target)
     code = (store.read(alias) or b"").decode() if alias else None
-    if code and (executable := _load(_digest(code, target), device)):
-        return Compiled(executable, code)
+    if code and (kept := executables.load(_digest(code, target), device)):
+        return Compiled(*kept, code)
 
+    if alias:
+        say_compiling(is_kept=True)
     traced = trace()
     lowered = traced.lower()
     text = lowered.as_text()
     code = _code_digest(traced, lowered, text)
     if code is None or "custom_call" in text or not store.is_kept():  # library calls are set up only by lowering
-        return Compiled(xla.compile(lowered, options), code)
-    name = _digest(code, target)
-    executable = _load(name, device) or _compile_and_keep(name, lowered, options)
+        say_compiling(store.is_kept())
+        return Compiled(xla.compile(lowered, options), lowered.out_tree, code)
+    if (kept := executables.load(name := _digest(code, target), device)) is None:
+        say_compiling(is_kept=True)
+        kept = executables.compile_and_keep(name, lowered, options), lowered.out_tree
     if alias and alias == _alias(program, target):  # no file changed while it was traced
         store.write(alias, code.encode())
-    return Compiled(executable, code)
+    return Compiled(*kept, code)
+
+
+def loading_ahead(kind_of_run: Any, device: jax.Device) -> AbstractContextManager[None]:
+    """While the block imports and reads, load the programs that the last run of this kind used on this machine."""
+    return executables.loading_ahead(_digest(kind_of_run, _machine(device), _shipped.code_digest()), device)
 
 
 def _alias(program: Fingerprint, target: Any) -> str | None:
@@ -85,33 +90,8 @@ def _bytes(constant: Any) -> bytes:
     return array.tobytes()
 
 
-def _load(name: str, device: jax.Device) -> Any:
-    with suppress(Exception):  # whatever is wrong with a kept program, compiling again mends it
-        if content := store.read(f"{name}.program"):
-            code, inputs, outputs = pickle.loads(content)
-            return serialize_executable.deserialize_and_load(code, inputs, outputs, device.client, [device])
-    return None
-
-
-def _compile_and_keep(name: str, lowered: Any, options: dict[str, Any]) -> Any:
-    _this_thread.from_jaxs_cache = False
-    executable = xla.compile(lowered, options)
-    if not _this_thread.from_jaxs_cache:  # such an executable would be saved without its machine code
-        with suppress(Exception):  # keeping it is only a saving
-            store.write(f"{name}.program", pickle.dumps(serialize_executable.serialize(executable)))
-    return executable
-
-
-def _note_hit(event: str, **_: Any) -> None:
-    if event == "/jax/compilation_cache/cache_hits":
-        _this_thread.from_jaxs_cache = True
-
-
-jax.monitoring.register_event_listener(_note_hit)
-
-
 def _machine(device: jax.Device) -> tuple[Any, ...]:
-    hardware = device.device_kind, device.id, device.client.platform_version, _processor()
+    hardware = device.device_kind, device.id, device.client.platform_version, store.processor()
     return hardware, os.environ.get("XLA_FLAGS"), releases()
 
 
@@ -119,14 +99,6 @@ def _machine(device: jax.Device) -> tuple[Any, ...]:
 def releases() -> tuple[str, ...]:
     """The versions of what computes jaxret's numbers."""
     return sys.version, jax.__version__, np.__version__, version("jaxlib"), version("scipy")
-
-
-@functools.cache
-def _processor() -> str:
-    """Machines that share a home folder may differ in their instructions."""
-    with suppress(OSError), open("/proc/cpuinfo") as lines:
-        return next((line for line in lines if line.startswith(("flags", "Features"))), platform.node())
-    return platform.node()
 
 
 def _digest(*parts: Any) -> str:

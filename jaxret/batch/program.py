@@ -110,16 +110,14 @@ class Loaded:
             if self._ready is None:
                 pairs = zip(self.shared, self.program.shared, strict=True)
                 tables = [_on_device(leaf, dtype, self.device) for leaf, (_, dtype) in pairs]
-                compiled = self.program.compile(self.device)
-                shapes = jax.tree.map(
-                    lambda x: jax.ShapeDtypeStruct(x.shape[2:], x.dtype), compiled.executable.out_info
-                )
-                self._ready = compiled.executable, tables, (shapes, compiled.code)
-        return self._ready[2]
+                self._ready = self.program.compile(self.device), tables
+        executable, structure, code = self._ready[0]
+        shapes = [jax.ShapeDtypeStruct(info.shape[2:], info.dtype) for info in jax.tree.leaves(executable.out_info)]
+        return jax.tree.unflatten(structure, shapes), code
 
     def __call__(self, rows: Leaves) -> Any:
         """The results for these observations, as a pytree of NumPy arrays."""
-        executable, shared, _ = self._ready
+        (executable, structure, _), shared = self._ready
         length, chunk, capacity = len(rows[0]), self.program.chunk, self.program.capacity
         padded = np.minimum(np.arange(capacity * chunk), length - 1)  # a real row again: zeros might not converge
         block = [
@@ -127,8 +125,8 @@ class Loaded:
             for leaf, (shape, dtype) in zip(rows, self.program.observation, strict=True)
         ]
         with jax.enable_x64(self.program.double):
-            outputs = executable(shared, block, np.int32(math.ceil(length / chunk)))
-        return jax.tree.map(lambda x: np.asarray(x).reshape(capacity * chunk, *x.shape[2:])[:length], outputs)
+            outputs = jax.tree.leaves(executable(shared, block, np.int32(math.ceil(length / chunk))))
+        return structure.unflatten(np.asarray(x).reshape(capacity * chunk, *x.shape[2:])[:length] for x in outputs)
 
 
 def _on_device(array: np.ndarray, dtype: str, device: jax.Device) -> jax.Array:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from functools import partial
 from typing import Any
 from uuid import uuid4
@@ -14,13 +14,14 @@ from jaxret.batch.chunk_log import ChunkLog
 from jaxret.batch.program import Leaves, Loaded, Program, widened, working_dtype
 from jaxret.batch.progress import progress_bar
 from jaxret.batch.start import start_workers
-from jaxret.batch.workers import Workers, local_devices
+from jaxret.batch.workers import Workers, has_spare_core, local_devices
 from jaxret.errors import InputError
 from jaxret.settings.execution import Execution
 
 MAX_OBSERVATIONS = 100_000_000
 _TASK_S = 0.25  # long enough to hide the dispatch, short enough to lose little and end evenly
 _GPU_WIDENING = 64
+_AHEAD = ThreadPoolExecutor(2, thread_name_prefix="jaxret-compile")
 
 
 def map_observations(
@@ -47,19 +48,8 @@ def map_observations(
         precision.
     """
     execution = execution or Execution()
-    shared_leaves = [np.asarray(leaf) for leaf in jax.tree.leaves(shared)]
-    rows = [np.asarray(leaf) for leaf in jax.tree.leaves(observations)]
-    length = _common_length(rows)
-    double = execution.precision == "double"
-    program = Program(
-        function,
-        jax.tree.structure((shared, observations)),
-        tuple((leaf.shape, working_dtype(leaf.dtype, double)) for leaf in shared_leaves),
-        tuple((leaf.shape[1:], working_dtype(leaf.dtype, double)) for leaf in rows),
-        _chunk_for_device(chunk, length, execution),
-        double,
-        execution.quick_compile,
-    )
+    program, shared_leaves, rows = _program(function, shared, observations, chunk, execution)
+    length = len(rows[0])
     load = partial(Loaded, program, shared_leaves)
     with start_workers(load, execution) as workers, progress_bar(length, execution.progress) as advance:
         outputs, code = workers.prepare()
@@ -81,6 +71,37 @@ def map_observations(
             keep(start, leaves)
             log.append(start, leaves)
     return jax.tree.unflatten(structure, map(widened, results))
+
+
+def compile_ahead(
+    function: Callable[[Any, Any], Any], shared: Any, observations: Any, *, chunk: int = 32, execution: Execution
+) -> None:
+    """Begin to compile on a spare core what `map_observations` will need for the same arguments, and return at once.
+
+    Only the shapes of `shared` and `observations` matter, so zeros may stand for values that are not yet known.
+    """
+    if execution.scheduler is None and has_spare_core(execution):
+        program, *_ = _program(function, shared, observations, chunk, execution)
+        _AHEAD.submit(program.compile, local_devices(execution.device)[0])  # a fault shows when the program is needed
+
+
+def _program(
+    function: Callable[[Any, Any], Any], shared: Any, observations: Any, chunk: int, execution: Execution
+) -> tuple[Program, Leaves, Leaves]:
+    shared_leaves = [np.asarray(leaf) for leaf in jax.tree.leaves(shared)]
+    rows = [np.asarray(leaf) for leaf in jax.tree.leaves(observations)]
+    length = _common_length(rows)
+    double = execution.precision == "double"
+    program = Program(
+        function,
+        jax.tree.structure((shared, observations)),
+        tuple((leaf.shape, working_dtype(leaf.dtype, double)) for leaf in shared_leaves),
+        tuple((leaf.shape[1:], working_dtype(leaf.dtype, double)) for leaf in rows),
+        _chunk_for_device(chunk, length, execution),
+        double,
+        execution.quick_compile,
+    )
+    return program, shared_leaves, rows
 
 
 def _computed(workers: Workers, program: Program, rows: Leaves, gaps: list[range]) -> Iterator[tuple[int, Leaves]]:

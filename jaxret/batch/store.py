@@ -1,7 +1,9 @@
 """The folder of kept programs. What is loaded from it runs as the user, so only the user may be able to write there."""
 
+import functools
 import hashlib
 import os
+import platform
 import stat
 import uuid
 import warnings
@@ -34,15 +36,24 @@ def keep_compilations(folder: str | os.PathLike | None = None) -> None:
     home = os.path.join(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "jaxret")
     named = folder or os.environ.get("JAXRET_CACHE_DIR") or _root or (jax_folder if is_local else home)
     root = Path(named).absolute()
-    _root = root if all(map(_made_private, (root, root / "programs", root / "jax"))) else None
+    for_jax = root / f"jax-{hashlib.sha256(processor().encode()).hexdigest()[:8]}"
+    _root = root if all(map(_made_private, (root, root / "programs", for_jax))) else None
     if jax_folder and (not is_local or _made_private(Path(jax_folder).absolute())):
         return
-    jax.config.update("jax_compilation_cache_dir", _root and str(_root / "jax"))
+    jax.config.update("jax_compilation_cache_dir", _root and str(for_jax))
     compilation_cache.reset_cache()  # JAX looks for its folder only once
 
 
 def is_kept() -> bool:
     return _root is not None
+
+
+@functools.cache
+def processor() -> str:
+    """Machines that share a home folder may differ in their instructions."""
+    with suppress(OSError), open("/proc/cpuinfo") as lines:
+        return next((line for line in lines if line.startswith(("flags", "Features"))), platform.node())
+    return platform.node()
 
 
 def is_own(status: os.stat_result) -> bool:
@@ -73,7 +84,7 @@ def write(name: str, content: bytes) -> None:
         draft.replace(draft.with_name(name))
     with suppress(OSError):
         draft.unlink(missing_ok=True)
-        files = [*(_root / "programs").iterdir(), *(_root / "jax").glob("*-cache")]
+        files = [*(_root / "programs").iterdir(), *_root.glob("jax-*/*-cache")]
         kept_bytes = 0
         for file in sorted(files, key=os.path.getmtime, reverse=True):
             kept_bytes += file.stat().st_size

@@ -52,6 +52,10 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def has_spare_core(execution: Execution) -> bool:
+    return (execution.cores or usable_cores()) > 1
+
+
 def timed(job: Job, task: Any) -> tuple[Any, float]:
     job.prepare()
     began = time.perf_counter()

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import jaxret
+from jaxret.cli import process
 from jaxret.cli.parser import parse, settings_class
 from jaxret.cli.tools import run_fetch, run_grid
 from jaxret.errors import InputError, InputWarning
@@ -24,6 +25,8 @@ def main(argv: list[str] | None = None) -> int:
     command = arguments.pop("command")
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")  # XLA logs an alarming banner when a compilation is slow
     gc.set_threshold(100_000)  # importing and tracing make many objects, and little garbage
+    if argv is None:
+        process.set_up(uses_dask="scheduler" in arguments)
     with warnings.catch_warnings():
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = _show_warning
@@ -66,10 +69,17 @@ def _retrieve(command: str, arguments: dict[str, Any]) -> None:
     output = Path(arguments.pop("output", f"{Path(os.path.abspath(inputs[0])).stem}-{command}.nc"))
     checkpoint = Path(how.pop("checkpoint", f"{output}.partial"))
     execution = Execution(checkpoint=checkpoint, **how)
-    settings_class(command).load(**{name: value for name, value in arguments.items() if name != "aeronet"})
+    settings = settings_class(command).load(**{name: value for name, value in arguments.items() if name != "aeronet"})
 
-    from jaxret.batch import keep_compilations
-    from jaxret.batch.saved_run import exclusive, has_chunks
+    from jaxret.batch.start import start_command
+
+    with start_command((command, settings.as_dict(), "aeronet" in arguments), execution):
+        _write_retrieval(command, inputs, output, execution, arguments)
+
+
+def _write_retrieval(command: str, inputs: Any, output: Path, execution: Execution, arguments: dict[str, Any]) -> None:
+    from jaxret.batch.lock import exclusive
+    from jaxret.batch.saved_run import has_chunks
     from jaxret.io.atomic import remove_drafts
     from jaxret.io.results import check_output, write_result
     from jaxret.retrievals.command import named_files, running
@@ -77,13 +87,12 @@ def _retrieve(command: str, arguments: dict[str, Any]) -> None:
     check_output(output)
     if output.exists() and any(map(output.samefile, named_files(inputs, arguments))):
         raise InputError(f"{output}: is an input, and would be overwritten; choose another -o")
-    keep_compilations()
     try:
         with exclusive(output), running(command, inputs, execution=execution, **arguments) as result:
             remove_drafts(output)
             write_result(result, output)
     except (KeyboardInterrupt, OSError, MemoryError) as error:
-        if has_chunks(checkpoint):
+        if (checkpoint := execution.checkpoint) and has_chunks(checkpoint):
             error.add_note(f"finished chunks are in {checkpoint}; repeat the command with --resume to continue")
         raise
     print(importlib.import_module(f"jaxret.retrievals.{command}").summary(result))

@@ -11,7 +11,6 @@ from functools import cache
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.special import comb, eval_jacobi
 
 
 @cache
@@ -23,6 +22,8 @@ def quadrature(streams: int) -> tuple[np.ndarray, np.ndarray]:
 
 def wigner_d(order: int, m: int, n: int, angle: np.ndarray) -> np.ndarray:
     """d(order; m, n) at angles in radians, for m >= 0."""
+    from scipy.special import comb, eval_jacobi  # slow to import, and a kept program does without it
+
     degree, a, b = order - max(m, abs(n)), abs(m - n), abs(m + n)
     if degree < 0:
         return np.zeros_like(angle)

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from jax.experimental.compilation_cache import compilation_cache
 
 import jaxret
 from jaxret import _shipped
-from jaxret.batch import cache, keep_compilations, map_observations, program, store, xla
+from jaxret.batch import cache, executables, keep_compilations, map_observations, program, store, xla
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,20 @@ def test_a_program_from_jaxs_own_cache_is_not_kept_without_its_code(new_process,
     finally:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", threshold)
     new_process()
-    assert list(tmp_path.glob("jax/*")) and cubes(5) == [0, 2, 64]
+    assert list(tmp_path.glob("jax-*/*")) and cubes(5) == [0, 2, 64]
+
+
+def test_the_last_runs_programs_load_before_they_are_asked_for(new_process, monkeypatch):
+    device, read, loaded = jax.local_devices()[0], executables._read, threading.Event()
+    with cache.loading_ahead("a kind of run", device):
+        new_process(), cubes()
+    traced = new_process()
+    monkeypatch.setattr(executables, "_read", lambda *named: (read(*named), loaded.set())[0])
+    with cache.loading_ahead("a kind of run", device):
+        assert loaded.wait(60)
+        loaded.clear()
+        assert cubes() == [0, 2, 16] and not traced and not loaded.is_set()
+        assert cubes(2) == [0, 2, 8]
 
 
 def test_a_users_own_code_is_always_traced(new_process):
@@ -116,7 +130,7 @@ def test_changed_source_is_traced_again_but_not_compiled(new_process, monkeypatc
 
 def test_another_processor_gets_its_own_program(new_process, monkeypatch, tmp_path):
     new_process(), cubes()
-    monkeypatch.setattr(cache, "_processor", lambda: "flags: sse2")
+    monkeypatch.setattr(store, "processor", lambda: "flags: sse2")
     new_process(), cubes()
     assert len(list(tmp_path.glob("programs/*.program"))) == 2
 
@@ -160,17 +174,19 @@ def test_every_folder_that_is_made_is_private(tmp_path, no_folder_yet):
         map_observations(Power(7), 1.0, np.ones(1))
     finally:
         os.umask(umask)
-    assert Path(jax.config.jax_compilation_cache_dir) == tmp_path / "new/cache/jax"
-    assert not any(path.stat().st_mode & 0o077 for path in tmp_path.rglob("*") if path.parent.name != "jax")
+    assert Path(jax.config.jax_compilation_cache_dir).parent == tmp_path / "new/cache"
+    assert not any(path.stat().st_mode & 0o077 for path in tmp_path.rglob("*") if not path.match("jax-*/*"))
 
 
-@pytest.mark.parametrize("shared", [".", "programs", "jax"])
+@pytest.mark.parametrize("shared", ["kept", "kept/programs", "kept/jax-*"])
 def test_a_folder_that_others_can_write_to_is_not_used(new_process, tmp_path, shared):
+    jax.config.update("jax_compilation_cache_dir", None)
+    keep_compilations(tmp_path / "kept")
     new_process(), cubes()
-    (tmp_path / shared).chmod(0o775)
+    next(tmp_path.glob(shared)).chmod(0o775)
     jax.config.update("jax_compilation_cache_dir", None)
     with pytest.warns(jaxret.InputWarning, match="other users can write there"):
-        keep_compilations(tmp_path)
+        keep_compilations(tmp_path / "kept")
     traced = new_process()
     assert cubes() == [0, 2, 16] and len(traced) == 1 and jax.config.jax_compilation_cache_dir is None
 
@@ -181,7 +197,7 @@ def test_jax_is_led_away_from_a_folder_that_others_can_write_to(tmp_path, no_fol
     jax.config.update("jax_compilation_cache_dir", str(shared))
     with pytest.warns(jaxret.InputWarning, match="shared: other users can write there"):
         keep_compilations(tmp_path / "mine")
-    assert Path(jax.config.jax_compilation_cache_dir) == tmp_path / "mine/jax"
+    assert Path(jax.config.jax_compilation_cache_dir).parent == tmp_path / "mine"
 
 
 def test_what_was_used_least_recently_goes_first(tmp_path, no_folder_yet, monkeypatch):

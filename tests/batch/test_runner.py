@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxret.batch import Execution, map_observations, map_tasks, program, runner, xla
+from jaxret.batch import Execution, map_observations, map_tasks, program, progress, runner, xla
 from jaxret.errors import InputError
 
 
@@ -73,6 +73,14 @@ def test_a_function_is_traced_again_once_its_table_has_changed():
     assert map_observations(weighted, None, np.ones(1)) == 1000
     table = table * 2
     assert map_observations(weighted, None, np.ones(1)) == 2000
+
+
+def test_a_program_compiled_ahead_is_the_one_that_runs(traces):
+    runner.compile_ahead(Scale(6.0), None, np.zeros(1), chunk=4, execution=Execution(cores=2))
+    deadline = time.monotonic() + 60
+    while not traces and time.monotonic() < deadline:
+        time.sleep(0.01)
+    assert traces and (map_observations(Scale(6.0), None, np.ones(9), chunk=4) == 6).all() and len(traces) == 1
 
 
 def test_an_option_that_xla_does_not_know_is_left_out(monkeypatch):
@@ -195,6 +203,14 @@ def test_progress_shows_on_a_terminal_only(monkeypatch, terminal, wanted):
     monkeypatch.setattr(sys, "stderr", screen)
     map_observations(project, SHARED, record(9), chunk=4, execution=Execution(progress=wanted))
     assert ("9/9" in screen.getvalue()) if terminal and wanted else not screen.getvalue()
+
+
+def test_a_terminal_is_told_once_that_compiling_happens_once(monkeypatch):
+    monkeypatch.setattr(progress, "_notice", None)
+    monkeypatch.setattr(sys, "stderr", screen := type("Screen", (io.StringIO,), {"isatty": lambda self: True})())
+    for factor in np.random.default_rng().random(2):  # never kept by an earlier run of the tests
+        map_tasks(lambda _, x: map_observations(Scale(x), None, np.ones(1)), None, [factor])
+    assert screen.getvalue().count("This happens once") == 1
 
 
 def total(shared, task):

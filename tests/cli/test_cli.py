@@ -16,7 +16,7 @@ import xarray as xr
 import jaxret
 from jaxret import figures
 from jaxret.batch import chunk_log, map_observations
-from jaxret.batch.saved_run import exclusive
+from jaxret.batch.lock import exclusive
 from jaxret.cli import parser
 from jaxret.figures.style import new_figure
 from jaxret.report.finish import finish

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.spatial import KDTree
 
 from jaxret.io.satellite.maiac import SPHERE_RADIUS_M, cell_at
 
@@ -92,6 +91,8 @@ def _points_km(pixels: xr.Dataset | pd.DataFrame) -> np.ndarray:
 
 def _nearest(donors: np.ndarray, takers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Which takers have a donor within reach, and for those the nearest."""
+    from scipy.spatial import KDTree  # slow to import, and a table does without it
+
     distance_km, index = KDTree(donors).query(takers, distance_upper_bound=_NEIGHBOUR_KM)
     found = np.isfinite(distance_km)
     return found, index[found]
