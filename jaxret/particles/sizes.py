@@ -48,11 +48,13 @@ class Lognormal:
     max_radius_um: ArrayLike = 15.0
 
     def excess(self, log_radius: Array) -> Array:
+        """The integral of dV/dln r times max(ln r - log_radius, 0), in um^3/um^2, for a vector of ln(radius in um)."""
         fields = self.volume, self.radius_um, self.sigma, self.min_radius_um, self.max_radius_um
         modes = jnp.broadcast_arrays(*(jnp.asarray(x, log_radius.dtype).reshape(-1, 1) for x in fields))
         return _lognormal_excess(log_radius, *modes)
 
     def scaled(self, factor: Array) -> "Lognormal":
+        """The same modes with their volumes multiplied by one factor, or one for each."""
         return replace(self, volume=factor * self.volume)
 
 
@@ -95,16 +97,23 @@ def _lognormal_excess_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Binned:
-    """dV/dln r at rising radii: linear in ln r between them, and zero outside."""
+    """dV/dln r at rising radii: linear in ln r between them, and zero outside.
+
+    Attributes:
+        dvdlnr: um^3/um^2 at each radius.
+        radius_um: the radii, by default AERONET's 22.
+    """
 
     dvdlnr: ArrayLike
     radius_um: ArrayLike = field(default_factory=AERONET_RADII_UM.copy)
 
     def excess(self, log_radius: Array) -> Array:
+        """The integral of dV/dln r times max(ln r - log_radius, 0), in um^3/um^2, for a vector of ln(radius in um)."""
         values, radii = (jnp.asarray(x, log_radius.dtype) for x in (self.dvdlnr, self.radius_um))
         return _binned_excess(jnp, dot, values, radii, log_radius)
 
     def scaled(self, factor: Array) -> "Binned":
+        """The same bins with dV/dln r multiplied by one factor, or one for each."""
         return replace(self, dvdlnr=factor * self.dvdlnr)
 
 
