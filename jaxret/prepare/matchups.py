@@ -1,6 +1,6 @@
 """A matchup table: each row holds a calibrated signal and all that the forward model needs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import xarray as xr
 from jaxret.atmosphere.gases import depth_per_du
 from jaxret.io.sources import Sources
 from jaxret.io.tables import read_table
-from jaxret.origins import Origin, first_known, origin_name, settle
+from jaxret.origins import Origin, origin_name, settle
 
 MODE_COLUMNS = tuple(f"{mode}_{part}" for mode in ("fine", "coarse") for part in ("volume", "radius_um", "sigma"))
 _OR_OPTION = ("real_index", "pressure_hpa", "albedo")
@@ -53,13 +53,21 @@ def settle_matchups(table: xr.Dataset, settings: Any) -> dict[str, np.ndarray]:
         rows[name], origin = settle((Origin.OPTION, option), (Origin.INPUT, own), (Origin.DEFAULT, absent.get(name)))
         if name not in ("real_index", *_PROFILE):
             rows[origin_name(name)] = origin
+    own = table.ozone_optical_depth.values if "ozone_optical_depth" in table else blank
+    return rows | gas_depths(rows, wavelength_nm, own)
+
+
+def gas_depths(
+    air: Mapping[str, np.ndarray], wavelength_nm: np.ndarray, own_ozone_depth: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Each row's settled `ozone_du` and `no2_du` as optical depths. Its own ozone depth yields only to the option."""
+    rows = {}
     for gas in "ozone", "no2":
         rows[f"{gas}_per_du"] = depth_per_du(gas, wavelength_nm)
-        rows[f"{gas}_optical_depth"] = rows[f"{gas}_du"] * rows[f"{gas}_per_du"]
-    if settings.ozone_du is None and "ozone_optical_depth" in table:
-        own = table.ozone_optical_depth.values
-        rows["ozone_optical_depth"] = first_known(own, rows["ozone_optical_depth"])
-        rows["ozone_origin"][np.isfinite(own)] = Origin.INPUT
+        rows[f"{gas}_optical_depth"] = air[f"{gas}_du"] * rows[f"{gas}_per_du"]
+    own = np.isfinite(own_ozone_depth) & (air["ozone_origin"] != Origin.OPTION)
+    rows["ozone_optical_depth"] = np.where(own, own_ozone_depth, rows["ozone_optical_depth"])
+    rows["ozone_origin"] = np.where(own, np.int8(Origin.INPUT), air["ozone_origin"])
     return rows
 
 

@@ -25,10 +25,16 @@ def total_error(budget: Mapping[str, np.ndarray]) -> np.ndarray:
     return np.sqrt(sum(np.square(term) for term in budget.values()))
 
 
+def aaod_terms(
+    aod: np.ndarray, ssa: np.ndarray, ssa_budget: Mapping[str, np.ndarray], sources: Sources
+) -> dict[str, np.ndarray]:
+    """Each source's effect on (1 - SSA) AOD. One that moves the AOD moves the SSA too, so they add with signs."""
+    return {name: (1 - ssa) * np.asarray(sources[name].get("aod", 0)) - aod * ssa_budget[name] for name in sources}
+
+
 def aaod_error(aod: np.ndarray, ssa: np.ndarray, ssa_budget: Mapping[str, np.ndarray], sources: Sources) -> np.ndarray:
-    """The error of (1 - SSA) AOD. A source that moves the AOD moves the retrieved SSA too, so they add with signs."""
-    terms = {name: (1 - ssa) * np.asarray(sources[name].get("aod", 0)) - aod * ssa_budget[name] for name in sources}
-    return total_error(terms)
+    """The error of (1 - SSA) AOD."""
+    return total_error(aaod_terms(aod, ssa, ssa_budget, sources))
 
 
 def budget_variable(dims: tuple[str, ...], terms: np.ndarray, quantity: str, units: str = "1") -> xr.Variable:

@@ -66,7 +66,8 @@ def described(dims: str | tuple[str, ...], values: ArrayLike, long_name: str, un
 
 def spread(values: np.ndarray, chosen: np.ndarray, fill: float = np.nan) -> np.ndarray:
     """The values of the chosen rows, put back in their places among all rows."""
-    everywhere = np.full(chosen.shape + values.shape[1:], fill, float if np.isnan(fill) else values.dtype)
+    dtype = float if np.isnan(fill) and values.dtype.kind != "f" else values.dtype
+    everywhere = np.full(chosen.shape + values.shape[1:], fill, dtype)
     everywhere[chosen] = values
     return everywhere
 

@@ -1,5 +1,6 @@
 """Settings of `jaxret satellite`."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from jaxret.errors import InputError
@@ -7,6 +8,7 @@ from jaxret.settings.base import Spectrum, common, option
 from jaxret.settings.command import CommandSettings
 
 AEROSOL_TYPES = ("dust", "carbonaceous", "urban", "mixed")
+TYPE_RULES = ("dust_angstrom", "fine_angstrom", "smoke_uv_index", "smoke_aod")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,3 +84,10 @@ class Settings(CommandSettings):
         super().__post_init__()
         if self.dust_angstrom >= self.fine_angstrom:
             raise InputError("--dust-angstrom must be below --fine-angstrom")
+
+    def idle_options(self) -> Iterator[tuple[str, str]]:
+        yield from super().idle_options()
+        if self.aerosol_type is not None:
+            yield from ((name, "--aerosol-type gives the type") for name in TYPE_RULES)
+        if self.layer_height_km is not None:
+            yield "scale_height_km", "--layer-height-km puts all aerosol in a layer"

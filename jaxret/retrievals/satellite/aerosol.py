@@ -1,40 +1,22 @@
 """What the aerosol of a pixel is taken to be: its type, its particles and its height."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxret.io.aeronet import Aeronet
+from jaxret.origins import Origin, first_known
 from jaxret.prepare.collocation import spectrum_at
 from jaxret.prepare.matchups import MODE_COLUMNS
+from jaxret.prepare.shapes import Shapes, choose_shape
 from jaxret.settings.satellite import Settings
 
+from .defaults import BUILT_IN, LAYER_HEIGHT_KM, LAYER_WIDTH_KM
 from .flags import ParticleSource
 
 SEASONS = ("DJF", "MAM", "JJA", "SON")
 BIN_COLUMNS = [f"dvdlnr_{index}" for index in range(22)]
-LAYER_WIDTH_KM = 0.5
-
-
-class Particles(NamedTuple):
-    real_index: float
-    fine_volume: float
-    fine_radius_um: float
-    fine_sigma: float
-    coarse_volume: float
-    coarse_radius_um: float
-    coarse_sigma: float
-
-
-# Round values of the kind that AERONET finds for each type, for where there is no inversion.
-BUILT_IN = {
-    "dust": Particles(1.50, 0.05, 0.13, 0.50, 0.95, 2.1, 0.62),
-    "carbonaceous": Particles(1.50, 0.70, 0.16, 0.42, 0.30, 3.0, 0.70),
-    "urban": Particles(1.42, 0.70, 0.16, 0.42, 0.30, 3.0, 0.70),
-    "mixed": Particles(1.48, 0.30, 0.15, 0.45, 0.70, 2.5, 0.68),
-}
 
 
 def season_of(time: np.ndarray) -> np.ndarray:
@@ -54,30 +36,41 @@ def aerosol_types(rows: pd.DataFrame, settings: Settings) -> np.ndarray:
 
 
 def with_profile(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    """Dust and smoke lie at OMI's height, and urban aerosol falls off from the ground. A table's own heights hold."""
+    """The options' layer, else a table's own; else OMI's height or the type's, and for urban aerosol no layer."""
     kind, known_km, scale_km = rows["aerosol_type"], rows["layer_height_km"], rows["scale_height_km"]
-    cases = [scale_km.notna(), rows["own_height"], kind.isin(["dust", "carbonaceous"]), kind == "mixed"]
-    height_km = np.select(cases, [np.nan, known_km, known_km.fillna(3.0), 2.0], np.nan)
+    usual_km = kind.map(LAYER_HEIGHT_KM).astype(float)
+    cases = [scale_km.notna(), rows["own_height"], kind == "mixed", usual_km.notna()]
+    height_km = np.select(cases, [np.nan, known_km, usual_km, known_km.fillna(usual_km)], np.nan)
+    height_km = first_known(settings.layer_height_km, height_km)
+    scale_km = first_known(scale_km, np.where(kind == "urban", settings.scale_height_km, np.nan))
     return rows.assign(
         layer_height_km=height_km,
-        layer_width_km=rows["layer_width_km"].fillna(LAYER_WIDTH_KM),
-        scale_height_km=scale_km.mask(
-            scale_km.isna() & np.isnan(height_km) & (kind == "urban"), settings.scale_height_km
-        ),
+        layer_width_km=first_known(settings.layer_width_km, rows["layer_width_km"], LAYER_WIDTH_KM),
+        scale_height_km=np.where(np.isnan(height_km), scale_km, np.nan),
     )
 
 
-def with_shape(rows: pd.DataFrame) -> pd.DataFrame:
-    """Dust, and the coarse mode of mixed aerosol, are OMI's spheroids; a row's own sphere fraction is AERONET's."""
-    kind, fraction = rows["aerosol_type"], rows["sphere_fraction"]
+def with_shape(rows: pd.DataFrame, kind: np.ndarray, settings: Settings) -> pd.DataFrame:
+    """Where neither an option nor a sphere fraction says, dust is spheroids, and so is mixed aerosol's coarse mode."""
+    fraction = rows["sphere_fraction"].to_numpy()
+    dusty = np.isnan(fraction) & np.isin(kind, ["dust", "mixed"])
+    shapes = choose_shape(settings, fraction, dusty, dust_shape="omi")
+    by_mode = (kind == "mixed") & (shapes.origin == Origin.DEFAULT)
     return rows.assign(
-        shape=np.where(fraction.isna(), "omi", "dubovik"),
-        sphere_fraction=fraction.fillna((kind != "dust").astype(float)),
-        coarse_spheroids=((kind == "mixed") & fraction.isna()).astype(float),
+        shape=shapes.shape,
+        shape_origin=shapes.origin,
+        sphere_fraction=np.where(by_mode, 1.0, shapes.sphere_fraction),
+        coarse_spheroids=by_mode.astype(float),
     )
 
 
-def with_particles(rows: pd.DataFrame, sites: Sequence[Aeronet]) -> pd.DataFrame:
+def shapes_of(rows: pd.DataFrame, settings: Settings) -> Shapes:
+    """What `with_shape` chose for these rows."""
+    shape, fraction, origin = (rows[name].to_numpy() for name in ("shape", "sphere_fraction", "shape_origin"))
+    return Shapes(shape, fraction, origin, settings.shape or "")
+
+
+def with_particles(rows: pd.DataFrame, sites: Sequence[Aeronet], settings: Settings) -> pd.DataFrame:
     """Size and real index from the site's season, else from its whole record, else the type's built-in ones."""
     built_in = pd.DataFrame(BUILT_IN.values(), index=list(BUILT_IN)).reindex(rows["aerosol_type"])
     modes, real_index = built_in[list(MODE_COLUMNS)].to_numpy(copy=True), built_in["real_index"].to_numpy(copy=True)
@@ -95,9 +88,8 @@ def with_particles(rows: pd.DataFrame, sites: Sequence[Aeronet]) -> pd.DataFrame
         )
         real_index = np.where(here & np.isfinite(index[season]), index[season], real_index)
     columns = dict(zip(MODE_COLUMNS, modes.T, strict=True)) | dict(zip(BIN_COLUMNS, bins.T, strict=False))
-    return rows.assign(
-        **columns, real_index=rows["real_index"].where(rows["real_index"].notna(), real_index), particle_source=source
-    )
+    real_index = first_known(settings.real_index, rows["real_index"], real_index)
+    return rows.assign(**columns, real_index=real_index, particle_source=source)
 
 
 def climatology(record: Aeronet) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

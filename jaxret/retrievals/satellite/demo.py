@@ -11,7 +11,7 @@ import xarray as xr
 from jaxret.batch import Execution
 from jaxret.forward.solvers import cheapened
 
-from .aerosol import BUILT_IN
+from .defaults import BUILT_IN
 from .model import DEFAULT_SOLVER
 from .retrieval import satellite
 from .simulation import simulate

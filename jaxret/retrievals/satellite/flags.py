@@ -2,9 +2,6 @@
 
 from enum import IntEnum
 
-import pandas as pd
-from numpy.typing import ArrayLike
-
 
 class Flag(IntEnum):
     """Why a band of a pixel has no good result. The first cause met is the one kept."""
@@ -43,8 +40,3 @@ class ParticleSource(IntEnum):
     SEASONAL_CLIMATOLOGY = 1
     ALL_YEAR_CLIMATOLOGY = 2
     BUILT_IN = 3
-
-
-def raise_flag(rows: pd.DataFrame, where: ArrayLike, flag: Flag) -> None:
-    """Flag those of the rows that are still good."""
-    rows.loc[(rows["flag"] == Flag.GOOD) & where, "flag"] = int(flag)

@@ -14,32 +14,13 @@ from jaxret.io.aeronet import Aeronet
 from jaxret.io.satellite import is_granule, is_maiac, read_granule
 from jaxret.io.satellite.swath import SeenPixels
 from jaxret.io.sources import Kind, Sources, as_sources, file_kind, source_name
-from jaxret.io.tables import has_columns, read_table
-from jaxret.prepare.matchups import MODE_COLUMNS
-from jaxret.settings.satellite import AEROSOL_TYPES, Settings
+from jaxret.io.tables import has_columns
+from jaxret.settings.satellite import Settings
 
-from .flags import Flag, SurfaceSource
+from .flags import SurfaceSource
 from .neighbours import MaiacSurface, filled_elevation
 from .sites import nearest_sites
-
-_MEASURED = ("wavelength_nm", "sza_deg", "vza_deg", "raa_deg", "reflectance")
-_ASSUMED = ("real_index", "pressure_hpa", "albedo", "layer_height_km", "layer_width_km")
-_PLACE = ("time", "latitude", "longitude")
-NUMBERS = (
-    *(*_MEASURED, *_ASSUMED, *MODE_COLUMNS, "latitude", "longitude", "aod", "aod_440", "angstrom_exponent"),
-    *("sphere_fraction", "scale_height_km", "elevation_m", "uv_aerosol_index", "cloud_fraction"),
-    *("ozone_du", "ozone_optical_depth", "no2_du"),
-)
-TEXT = ("sensor", "site", "aerosol_type")
-_BLANK = {
-    **dict.fromkeys((*NUMBERS, "distance_km"), np.nan),
-    **dict.fromkeys((*TEXT, "granule"), ""),
-    "time": np.datetime64("NaT", "ns"),
-    "scan": -1,
-    "cell": -1,
-    "best_quality": True,
-    "flag": int(Flag.GOOD),
-}
+from .tables import BLANK, MEASURED, table_rows, with_blanks
 
 
 def gather(inputs: Sources, sites: Sequence[Aeronet], settings: Settings) -> tuple[pd.DataFrame, list[str]]:
@@ -61,7 +42,7 @@ def gather(inputs: Sources, sites: Sequence[Aeronet], settings: Settings) -> tup
         if form == "surface":
             tiles.append(source)
         elif form == "table":  # a fault here is the user's to mend, not a bad download
-            frame = _table_rows(source, sites, settings)
+            frame = table_rows(source, sites, settings)
         if frame is not None:
             frames.append(frame.assign(obs=frame["obs"] + count))
             count += frame["obs"].nunique()
@@ -95,7 +76,7 @@ def _form(source: Path | xr.Dataset, alone: bool) -> str:
         return "surface" if is_maiac(source) else "swath"
     if kind in (Kind.AERONET_AOD, Kind.AERONET_INVERSION):
         raise InputError(f"{source} is {kind.value}; give it after --aeronet")
-    if alone or any(has_columns(source, name) for name in _MEASURED):
+    if alone or any(has_columns(source, name) for name in MEASURED):
         return "table"
     raise InputError(f"{source} is {kind.value}, but neither a granule nor a table with a reflectance column")
 
@@ -120,53 +101,9 @@ def _swath_rows(swath: xr.Dataset, sites: Sequence[Aeronet], settings: Settings,
     )
 
 
-def _table_rows(source: Path | xr.Dataset, sites: Sequence[Aeronet], settings: Settings) -> pd.DataFrame:
-    """A matchup table or, with AERONET files and no particle columns, a table of pixels."""
-    matchup = not sites or any(has_columns(source, name) for name in MODE_COLUMNS)
-    required = [*_MEASURED, *_PLACE]
-    if matchup:
-        exponential = has_columns(source, "scale_height_km")
-        assumed = [name for name in _ASSUMED if not (exponential and name.startswith("layer"))]
-        required = [*_MEASURED, "aod", *MODE_COLUMNS, *(name for name in assumed if getattr(settings, name) is None)]
-    table = read_table(
-        source,
-        required,
-        [name for name in ("time", *NUMBERS) if name not in required],
-        text=TEXT,
-        what="matchup table" if matchup else "table of pixels",
-        date_order=settings.date_order,
-        time_zone=settings.time_zone,
-    )
-    frame = _completed(table.to_dataframe().reset_index())
-    frame = frame.assign(surface_source=int(SurfaceSource.GIVEN), from_table=True, matchup=matchup)
-    frame["longitude"] = frame["longitude"].where(frame["longitude"] <= 180, frame["longitude"] - 360)
-    frame["aerosol_type"] = frame["aerosol_type"].str.lower().replace("smoke", "carbonaceous")
-    if matchup:
-        frame = _with_absent_columns(frame, table)
-    elif unknown := sorted(set(frame["aerosol_type"]) - {"", *AEROSOL_TYPES}):
-        raise InputError(f"{source_name(source)}: aerosol_type {unknown[0]!r} is not one of {', '.join(AEROSOL_TYPES)}")
-    if sites:
-        latitude, longitude, time = (frame[name].to_numpy() for name in ("latitude", "longitude", "time"))
-        names, frame["distance_km"] = nearest_sites(latitude, longitude, time, sites, settings)
-        if matchup and len(sites) == 1 and "latitude" not in table:
-            names[:] = sites[0].site.name
-        frame["site"] = np.where(matchup & (frame["site"] != ""), frame["site"], names)
-    return frame
-
-
-def _with_absent_columns(frame: pd.DataFrame, table: xr.Dataset) -> pd.DataFrame:
-    """A gas that a matchup table does not name is absent. An empty cell is not 0: its row is flagged."""
-    defaults = {"no2_du": 0.0} | ({} if "ozone_optical_depth" in table else {"ozone_du": 0.0})
-    return frame.assign(**{name: value for name, value in defaults.items() if name not in table})
-
-
-def _completed(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame.assign(**{name: blank for name, blank in _BLANK.items() if name not in frame})
-
-
 def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
-    filled = [_completed(frame) for frame in frames if len(frame)]
+    filled = [with_blanks(frame) for frame in frames if len(frame)]
     if not filled:
         kinds = {"obs": 0, "surface_source": 0, "from_table": False, "matchup": False}
-        return pd.DataFrame(_BLANK | kinds, index=[0]).iloc[:0]
+        return pd.DataFrame(BLANK | kinds, index=[0]).iloc[:0]
     return pd.concat(filled, ignore_index=True)

@@ -3,11 +3,11 @@
 import numpy as np
 from jax import Array
 
-from jaxret.forward import Reflectance
+from jaxret.forward import Aerosol, Reflectance
 from jaxret.forward.rows import Row, aerosol_of, column_of
 from jaxret.forward.solvers import choose_solver
 from jaxret.inverse.roots import RootFinder
-from jaxret.particles import Kernels, Lognormal, Optics, bulk_optics
+from jaxret.particles import Kernels, Lognormal, Optics
 from jaxret.retrievals.absorption.solve import Absorption, differentiable_k
 from jaxret.rt import Solver
 
@@ -53,8 +53,8 @@ def particles(kernels: Kernels, row: Row, k: Array) -> Optics:
 
 def cloud(kernels: Kernels, dtype: np.dtype) -> Optics:
     """Water droplets of optical depth 1. They are so large that one wavelength serves for all."""
-    water = bulk_optics(Kernels(kernels.sphere, None), _DROPLETS, *np.array([500, 1.335, 0], dtype))
-    return water.with_extinction(1.0)
+    wavelength_nm, n, k = np.array([500, 1.335, 0], dtype)
+    return Aerosol(_DROPLETS, n, k, aod=1.0).optics(Kernels(kernels.sphere, None), wavelength_nm)
 
 
 def reflectance(optics: Optics, row: Row, solver: Solver, count: int) -> Array:

@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from jaxret.prepare.place import POSITION
+from jaxret.prepare.surroundings import ORIGINS
+from jaxret.report.budget import budget_variable
 from jaxret.report.flags import flag_variable
-from jaxret.report.variables import described
+from jaxret.report.variables import described, spread
 
 from .errors import SOURCES
 from .flags import Critical, Flag, ParticleSource, SurfaceSource
@@ -19,8 +22,9 @@ _BY_PIXEL = ("sza_deg", "vza_deg", "raa_deg", "pressure_hpa", "real_index", "sph
 # Left out where no row has them. Name: description and units, unless every result knows them.
 _IF_KNOWN: dict[str, tuple[str, str] | None] = {
     "layer_height_km": None,
-    "scale_height_km": ("scale height of the aerosol", "km"),
+    "scale_height_km": None,
     "ozone_du": None,
+    "no2_du": None,
     "angstrom_exponent": None,
     "aod_440": ("aerosol optical depth at 440 nm", "1"),
     "uv_aerosol_index": ("UV aerosol index", "1"),
@@ -50,9 +54,7 @@ def as_dataset(rows: pd.DataFrame) -> xr.Dataset:
     slopes = rows[[f"sensitivity_{name}" for name in INPUTS]].to_numpy(np.float32)
     terms = rows[[f"ssa_error_{source}" for source in SOURCES]].to_numpy(np.float32)
     variables["ssa_sensitivity"] = ((*dims, "input"), layout.by_band(slopes))
-    variables["ssa_error"] = described(
-        (*dims, "error_source"), layout.by_band(terms), "change of SSA for a 1 sigma error of each source"
-    )
+    variables["ssa_error"] = budget_variable(dims, layout.by_band(terms), "SSA")
     for suffix, values in zip(("", "_uncertainty"), pixel_exponents(rows), strict=True):
         variables[f"absorption_angstrom_exponent{suffix}"] = (("obs", "pair"), values[first])
     if rows["aeronet_ssa"].notna().any():
@@ -64,6 +66,7 @@ def as_dataset(rows: pd.DataFrame) -> xr.Dataset:
         "obs", pixels["particle_source"], ParticleSource, "source of the size distribution"
     )
     variables |= {name: ("obs", pixels[name].to_numpy()) for name in _BY_PIXEL}
+    variables |= {name: ("obs", pixels[name].to_numpy(np.int8)) for name in (*ORIGINS, "shape_origin")}
     for name, known in rows.groupby("obs")[list(_IF_KNOWN)].first().dropna(axis=1, how="all").items():
         description = _IF_KNOWN[str(name)]
         variables[str(name)] = described("obs", known, *description) if description else ("obs", known.to_numpy())
@@ -71,14 +74,14 @@ def as_dataset(rows: pd.DataFrame) -> xr.Dataset:
     coords: dict[str, Any] = {
         "wavelength": layout.wavelength,
         "input": list(INPUTS),
-        "error_source": described("error_source", list(SOURCES), "source of error", None),
+        "error_source": list(SOURCES),
         "pair": described("pair", PAIR_NAMES, "wavelengths of an exponent, nm", None),
     }
     return xr.Dataset(variables, coords | _whereabouts(pixels))
 
 
 def _whereabouts(pixels: pd.DataFrame) -> dict[str, Any]:
-    place = [name for name in ("time", "latitude", "longitude") if pixels[name].notna().any()]
+    place = [name for name in ("time", *POSITION) if pixels[name].notna().any()]
     coords: dict[str, Any] = {name: ("obs", pixels[name].to_numpy()) for name in place}
     in_granules = not pixels["from_table"].all()
     for name, text in _LABELS.items():
@@ -99,14 +102,12 @@ class _Layout:
         self.dims = ("obs",) if self._flat else ("obs", "wavelength")
         bands_nm = np.unique(wavelength_nm[np.isfinite(wavelength_nm)])
         self.wavelength = ("obs", wavelength_nm) if self._flat else ("wavelength", bands_nm)
-        self._shape = rows["obs"].iloc[-1] + 1, len(bands_nm)
         # A table's row that lacks a wavelength shows its flag in the last band.
-        self._place = rows["obs"].to_numpy(), np.searchsorted(bands_nm, wavelength_nm).clip(max=len(bands_nm) - 1)
+        obs, band = rows["obs"].to_numpy(), np.searchsorted(bands_nm, wavelength_nm).clip(max=len(bands_nm) - 1)
+        if not self._flat:
+            self._order, self._measured = np.lexsort((band, obs)), np.zeros((obs[-1] + 1, len(bands_nm)), bool)
+            self._measured[obs, band] = True
 
     def by_band(self, column: pd.Series | np.ndarray, fill: float = np.nan) -> np.ndarray:
         values = np.asarray(column)
-        if self._flat:
-            return values
-        spread = np.full((*self._shape, *values.shape[1:]), fill, values.dtype)
-        spread[self._place] = values
-        return spread
+        return values if self._flat else spread(values[self._order], self._measured, fill)

@@ -14,8 +14,9 @@ from jaxret.io.sources import Sources, as_sources, source_name
 from jaxret.report.finish import finish
 from jaxret.retrievals.absorption.solve import newton
 from jaxret.rt import Solver
-from jaxret.settings.satellite import Settings
+from jaxret.settings.satellite import TYPE_RULES, Settings
 
+from .aerosol import shapes_of
 from .assumptions import complete
 from .flags import Flag, ParticleSource
 from .gather import gather
@@ -53,14 +54,28 @@ def satellite(
     rows, skipped = gather(sources, sites, chosen)
     if rows.empty:
         raise InputError(_why_empty(sources, sites, chosen))
+    _warn_of_idle_options(rows, sites, chosen)
     solver = solver or default_solver(chosen)
     rows = solve(complete(rows, sites, chosen), chosen, solver, optimiser, execution)
     at_band, at_440 = aeronet_ssa(rows, sites, chosen)
     rows = rows.assign(aeronet_ssa=at_band, aeronet_ssa_440=at_440, ssa_440=omi_ssa_440(rows))
     result = as_dataset(rows).merge(site_statistics(rows, chosen), compat="override")
-    attrs = _provenance(rows) | {"skipped": json.dumps(skipped, ensure_ascii=False) if skipped else None}
+    attrs = _provenance(rows, chosen) | {"skipped": json.dumps(skipped, ensure_ascii=False) if skipped else None}
     optimiser = optimiser or newton(TOLERANCE)
     return finish(result, "satellite", chosen, sources, aeronet, solver=solver, optimiser=optimiser, **attrs)
+
+
+def _warn_of_idle_options(rows: pd.DataFrame, sites: list[Aeronet], settings: Settings) -> None:
+    """Those that these inputs leave without effect."""
+    idle: dict[str, str] = {}
+    if rows["matchup"].all():
+        idle |= dict.fromkeys((*TYPE_RULES, "scale_height_km"), "a matchup table gives each row's aerosol")
+    if not sites:
+        idle |= dict.fromkeys(("max_distance_km", "aod_window_min"), "no --aeronet files were given")
+    if rows["cloud_fraction"].isna().all():
+        idle["max_cloud_fraction"] = "no input has a cloud fraction"
+    for name, reason in idle.items():
+        settings.warn_if_set(name, reason)
 
 
 def _why_empty(sources: list, sites: list[Aeronet], settings: Settings) -> str:
@@ -71,10 +86,9 @@ def _why_empty(sources: list, sites: list[Aeronet], settings: Settings) -> str:
     return f"{files}: no pixel with a reflectance lies within {settings.max_distance_km:g} km of {where}"
 
 
-def _provenance(rows: pd.DataFrame) -> dict[str, Any]:
+def _provenance(rows: pd.DataFrame, settings: Settings) -> dict[str, Any]:
     good = rows[rows["flag"] == Flag.GOOD]
     used = good if len(good) else rows
-    spheroids = (used["sphere_fraction"] < 1) | (used["coarse_spheroids"] > 0)
     origins = {
         "the table": used["matchup"],
         "the granules' own retrieval": used["own_aod"],
@@ -84,5 +98,5 @@ def _provenance(rows: pd.DataFrame) -> dict[str, Any]:
     return {
         "aod_source": ", ".join(name for name, where in origins.items() if where.any()),
         "particle_model": ", ".join(particles),
-        "shape": ", ".join(sorted(used["shape"].where(spheroids, "sphere").unique())),
+        "shape": shapes_of(used, settings).label(),
     }

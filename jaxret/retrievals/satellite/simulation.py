@@ -17,9 +17,10 @@ from jaxret.rt import Solver
 from jaxret.settings.satellite import Settings
 
 from .assumptions import complete, model_rows
-from .gather import NUMBERS, TEXT, gather
+from .gather import gather
 from .model import forward, particles
-from .solution import CHUNK, by_shape, default_solver
+from .solution import CHUNK, by_shape, covered, default_solver
+from .tables import NUMBERS, TEXT
 
 
 def simulate(
@@ -51,6 +52,7 @@ def simulate(
     rows = complete(gather(given, sites, chosen)[0], sites, chosen)
     values = np.full((2, len(rows)), np.nan)
     for _, kernels, group in by_shape(rows, solver, chosen):
+        group = group[covered(kernels, group)]
         inputs = model_rows(group) | {"imag_index": given["imag_index"].values[group.index]}
         del inputs["cloud_optical_depth"]
         values[:, group.index] = map_observations(_Simulator(solver), kernels, inputs, chunk=CHUNK, execution=execution)

@@ -1,13 +1,17 @@
 """Pixels and AERONET sites: which belong together, and what the site knows of the column."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from jaxret.io.aeronet import Aeronet
+from jaxret.origins import Origin
 from jaxret.prepare import collocation
+from jaxret.prepare.surroundings import AIR, settle_air
 from jaxret.settings.satellite import Settings
+
+from .defaults import DEFAULTS
 
 _KM_PER_DEGREE = 111.0  # rounded down, so that no pixel is lost to the shortcut by latitude
 
@@ -32,14 +36,24 @@ def nearest_sites(
     return names, distance_km
 
 
+def site_air(rows: pd.DataFrame, sites: Sequence[Aeronet], settings: Settings) -> dict[str, np.ndarray]:
+    """Pressure and gases with their origins. Pressure is never AERONET's, as a pixel may lie far above the site."""
+    own = rows[[*AIR, "elevation_m", "time"]]
+    air = settle_air(own, [], settings, DEFAULTS)
+    air["pressure_hpa"][(air["pressure_origin"] == Origin.DEFAULT) & own["elevation_m"].isna()] = np.nan
+    for record, here in _rows_by_site(rows, sites):
+        served = own.iloc[here]
+        gases = settle_air(served, [(record, served["time"].to_numpy())], settings, DEFAULTS, ["ozone_du"])
+        for name, values in gases.items():
+            air[name][here] = values
+    return air
+
+
 def with_site_column(rows: pd.DataFrame, sites: Sequence[Aeronet], settings: Settings, use_aod: bool) -> pd.DataFrame:
-    """AERONET's AOD and Angstrom exponent in place of a granule's; these, ozone and elevation where a row has none."""
-    names = "aod", "aod_440", "angstrom_exponent", "ozone_du", "elevation_m"
+    """AERONET's AOD and Angstrom exponent in place of a granule's; these and elevation where a row has none."""
+    names = "aod", "aod_440", "angstrom_exponent", "elevation_m"
     found = {name: np.full(len(rows), np.nan) for name in names}
-    places = rows.groupby("site").indices
-    for record in sites:
-        if (here := places.get(record.site.name)) is None:
-            continue
+    for record, here in _rows_by_site(rows, sites):
         found["elevation_m"][here] = record.site.elevation_m
         if record.aod is None:
             continue
@@ -50,7 +64,6 @@ def with_site_column(rows: pd.DataFrame, sites: Sequence[Aeronet], settings: Set
         found["angstrom_exponent"][here] = collocation.angstrom_exponent(
             record, time, settings.aod_window_min, nearest=True
         )
-        found["ozone_du"][here] = collocation.column_at(record, "ozone_du", time)
     replaced = ~rows["from_table"] & use_aod
     rows = rows.assign(
         **{name: rows[name].mask(replaced) for name in ("aod", "aod_440", "angstrom_exponent")},
@@ -62,9 +75,8 @@ def with_site_column(rows: pd.DataFrame, sites: Sequence[Aeronet], settings: Set
 def aeronet_ssa(rows: pd.DataFrame, sites: Sequence[Aeronet], settings: Settings) -> tuple[np.ndarray, np.ndarray]:
     """The nearest inversion's SSA at each row's wavelength, NaN outside AERONET's range, and at 440 nm."""
     at_band, at_440 = np.full(len(rows), np.nan), np.full(len(rows), np.nan)
-    places = rows.groupby("site").indices
-    for record in sites:
-        if (here := places.get(record.site.name)) is None or record.inversions is None:
+    for record, here in _rows_by_site(rows, sites):
+        if record.inversions is None:
             continue
         time, wavelength_nm = rows["time"].to_numpy()[here], rows["wavelength_nm"].to_numpy()[here]
         nearest = collocation.nearest_inversion(record, time, need=("ssa",), window_min=settings.aod_window_min)
@@ -73,6 +85,11 @@ def aeronet_ssa(rows: pd.DataFrame, sites: Sequence[Aeronet], settings: Settings
         within = (wavelength_nm >= 440) & (wavelength_nm <= 1020)
         at_band[here], at_440[here] = np.where(within, ssa[np.arange(len(here)), band], np.nan), ssa[:, -1]
     return at_band, at_440
+
+
+def _rows_by_site(rows: pd.DataFrame, sites: Sequence[Aeronet]) -> Iterator[tuple[Aeronet, np.ndarray]]:
+    places = rows.groupby("site").indices
+    return ((record, places[record.site.name]) for record in sites if record.site.name in places)
 
 
 def _aod(record: Aeronet, time: np.ndarray, wavelength_nm: np.ndarray, settings: Settings) -> np.ndarray:

@@ -13,14 +13,17 @@ from jaxret.forward.solvers import choose_solver, kernels_for
 from jaxret.inverse.roots import RootFinder, RootStatus
 from jaxret.particles import Kernels, load_kernels
 from jaxret.prepare.matchups import MODE_COLUMNS
-from jaxret.report.budget import error_budget, total_error
+from jaxret.prepare.shapes import Shape
+from jaxret.report.budget import aaod_terms, error_budget, total_error
+from jaxret.report.flags import first_that_applies
 from jaxret.retrievals.absorption.solve import Solution
 from jaxret.rt import Solver
 from jaxret.settings.satellite import Settings
 
+from .aerosol import shapes_of
 from .assumptions import model_rows
 from .errors import SOURCES, calibration_error, error_sources
-from .flags import Flag, raise_flag
+from .flags import Flag
 from .model import cloud
 from .search import RowSolver, Tables
 
@@ -37,7 +40,6 @@ _COLUMNS = [
     *(f"{quantity}_error_{source}" for quantity in ("ssa", "aaod") for source in SOURCES),
 ]
 _FLAG_OF_STATUS = {
-    RootStatus.FOUND: Flag.GOOD,
     RootStatus.BELOW: Flag.TOO_BRIGHT,
     RootStatus.ABOVE: Flag.TOO_DARK,
     RootStatus.NOT_CONVERGED: Flag.NOT_CONVERGED,
@@ -50,20 +52,23 @@ def default_solver(settings: Settings) -> Solver:
 
 
 def by_shape(rows: pd.DataFrame, solver: Solver, settings: Settings) -> Iterator[tuple[str, Kernels, pd.DataFrame]]:
-    """Each kernel table in use, with its good rows. Flags those whose index it does not hold."""
+    """Each kernel table in use, with its good rows."""
     good = rows[rows["flag"] == Flag.GOOD]
-    spheroids = good.loc[(good["sphere_fraction"] < 1) | (good["coarse_spheroids"] > 0), "shape"]
+    shapes = shapes_of(good, settings)
     # Spheres go with whichever spheroids there are, which saves compiling a second program.
-    table = spheroids.reindex(good.index, fill_value=spheroids.iloc[0] if len(spheroids) else "sphere")
-    for shape, group in good.groupby(table):
-        kernels = kernels_for(solver, str(shape), settings.absorption)
+    spheroids = shapes.shape[shapes.shape != Shape.SPHERE]
+    table_of_row = np.where(shapes.shape == Shape.SPHERE, next(iter(spheroids), Shape.SPHERE), shapes.shape)
+    for shape in np.unique(table_of_row):
+        kernels = kernels_for(solver, table := shapes.table(shape), settings.absorption)
         if settings.max_k > kernels.k_range[1]:
-            raise InputError(f"--max-k: the {shape} table holds k up to {kernels.k_range[1]:g}")
-        fraction = (group["sphere_fraction"] * (1 - group["coarse_spheroids"] / 2)).to_numpy()
-        covered = np.asarray(kernels.covers(group["real_index"].to_numpy(), np.zeros(len(group)), fraction))
-        raise_flag(rows, rows.index.isin(group.index[~covered]), Flag.INDEX_OUTSIDE_TABLE)
-        if covered.any():
-            yield str(shape), kernels, group[covered]
+            raise InputError(f"--max-k: the {table} table holds k up to {kernels.k_range[1]:g}")
+        yield table, kernels, good[table_of_row == shape]
+
+
+def covered(kernels: Kernels, rows: pd.DataFrame) -> np.ndarray:
+    """Whether the tables hold each row's real index."""
+    fraction = (rows["sphere_fraction"] * (1 - rows["coarse_spheroids"] / 2)).to_numpy()
+    return np.asarray(kernels.covers(rows["real_index"].to_numpy(), np.zeros(len(rows)), fraction))
 
 
 def solve(
@@ -73,15 +78,21 @@ def solve(
     rows, parts = rows.copy(), []
     function = RowSolver(solver, optimiser, settings.max_k)
     for shape, kernels, group in by_shape(rows, solver, settings):
+        inside = covered(kernels, group)
+        rows.loc[group.index[~inside], "flag"] = np.int8(Flag.INDEX_OUTSIDE_TABLE)
+        if (group := group[inside]).empty:
+            continue
         droplets = jax.jit(cloud, static_argnums=1)(Kernels(kernels.sphere, None), jnp.result_type(float))
         tables = Tables(kernels, load_kernels(shape, settings.absorption, moments=1), droplets)
         solution = map_observations(function, tables, model_rows(group), chunk=CHUNK, execution=execution)
         retrieved = _retrieved(solution, group, settings)
         if kernels.spheroid is None:
             retrieved["sensitivity_sphere_fraction"] = np.nan
-        flag = np.array([_FLAG_OF_STATUS[status] for status in RootStatus])[solution.status]
-        flag[(flag == Flag.GOOD) & (np.abs(solution.slope) < settings.min_response)] = Flag.INSENSITIVE
-        flag[(flag == Flag.GOOD) & retrieved["ssa_uncertainty"].isna()] = Flag.NOT_CONVERGED
+        flag = first_that_applies(
+            *((flag, solution.status == status) for status, flag in _FLAG_OF_STATUS.items()),
+            (Flag.INSENSITIVE, np.abs(solution.slope) < settings.min_response),
+            (Flag.NOT_CONVERGED, retrieved["ssa_uncertainty"].isna()),
+        )
         rows.loc[group.index, "flag"] = flag
         parts.append(retrieved[flag == Flag.GOOD])
     return rows.join(pd.concat(parts) if parts else pd.DataFrame(columns=_COLUMNS, dtype=float))
@@ -91,7 +102,7 @@ def _retrieved(solution: Solution, rows: pd.DataFrame, settings: Settings) -> pd
     sources, aod, ssa = error_sources(rows, settings), rows["aod"].to_numpy(), np.asarray(solution.ssa)
     slopes = {name: np.asarray(slope) for name, slope in solution.ssa_sensitivity.items()}
     ssa_terms = error_budget(slopes, sources)
-    aaod_terms = error_budget({name: (1 - ssa) * (name == "aod") - aod * slopes[name] for name in slopes}, sources)
+    absorption_terms = aaod_terms(aod, ssa, ssa_terms, sources)
     k_terms = error_budget({name: np.asarray(slope) for name, slope in solution.k_sensitivity.items()}, sources)
     aerosol_signal = -slopes["aod"] * aod * np.asarray(solution.slope)  # d ln reflectance / d ln AOD at fixed k
     columns = {
@@ -100,7 +111,7 @@ def _retrieved(solution: Solution, rows: pd.DataFrame, settings: Settings) -> pd
         "ssa": ssa,
         "ssa_uncertainty": total_error(ssa_terms),
         "aaod": (1 - ssa) * aod,
-        "aaod_uncertainty": total_error(aaod_terms),
+        "aaod_uncertainty": total_error(absorption_terms),
         "misfit": solution.misfit,
         "near_critical_reflectance": np.abs(aerosol_signal) < calibration_error(rows, settings),
     }
@@ -110,5 +121,5 @@ def _retrieved(solution: Solution, rows: pd.DataFrame, settings: Settings) -> pd
         slopes[name] = np.where(rows[name].isna(), np.nan, slopes[name])  # not an input of this row
     columns |= {f"sensitivity_{name}": slopes[name] for name in INPUTS}
     columns |= {f"ssa_error_{source}": term for source, term in ssa_terms.items()}
-    columns |= {f"aaod_error_{source}": term for source, term in aaod_terms.items()}
+    columns |= {f"aaod_error_{source}": term for source, term in absorption_terms.items()}
     return pd.DataFrame(columns, rows.index, dtype=float)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from jaxret.report.comparison import Agreement, agreement
-from jaxret.report.flags import flag_summary
+from jaxret.report.flags import assumptions_summary, flag_summary
 
 from .flags import Flag
 
@@ -25,7 +25,7 @@ def summary(result: xr.Dataset) -> str:
         lines.append(f"Skipped {len(skipped)} of the files: {', '.join(skipped[:3])}{' ...' * (len(skipped) > 3)}")
     lines += _cut(_bands(result)) + _exponents(result) + _cut(_seasons(result))
     lines += [f"Against AERONET at {nm:g} nm: {fit}" for nm, fit in aeronet_agreement(result).items()]
-    return "\n".join(lines)
+    return "\n".join(lines + assumptions_summary(result))
 
 
 def aeronet_pairs(result: xr.Dataset) -> dict[float, tuple[np.ndarray, np.ndarray]]:

@@ -8,7 +8,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxret.particles import Kernels, Lognormal, Optics, bulk_optics
+from jaxret.forward import Aerosol
+from jaxret.particles import Kernels, Lognormal, Optics
 
 _INDEX_NM = np.array([400, 450, 500, 550, 600, 650, 700, 750, 800, 900, 1000])
 
@@ -93,7 +94,7 @@ def component_optics(kernels: Kernels, wavelength_nm: ArrayLike) -> dict[str, Op
     )
     # Only soot can lie past a table's end, and it has an optical depth of 0.0003.
     n, k = jnp.clip(n, *kernels.n_range), jnp.clip(k, *kernels.k_range)
-    optics = jax.vmap(bulk_optics, (None, 0, None, 0, 0, 0))(kernels, size, wavelength_nm, n, k, spheres)
+    optics = jax.vmap(lambda part: part.optics(kernels, wavelength_nm))(Aerosol(size, n, k, spheres))
     return {name: jax.tree.map(lambda leaf, i=i: leaf[i], optics) for i, name in enumerate(COMPONENTS)}
 
 

@@ -8,6 +8,8 @@ import pytest
 import jaxret
 from jaxret.errors import InputError, InputWarning
 from jaxret.io import read_granule
+from jaxret.origins import Origin
+from jaxret.prepare.shapes import Shape
 from jaxret.retrievals.satellite import Flag, summary
 from jaxret.retrievals.satellite.aerosol import BIN_COLUMNS
 from jaxret.retrievals.satellite.assumptions import complete
@@ -111,12 +113,41 @@ def test_pressure_and_gases(tmp_path):
 
 def test_a_matchup_row_gets_only_the_gases_it_names():
     row = SCENE | SMOKE | {"wavelength_nm": 646.0, "reflectance": 0.1}
-    bare, named = table(row), table(row | {"ozone_du": 275.0}, row | {"ozone_du": np.nan})
+    bare, named = table(row), table(row | {"ozone_du": 275.0, "no2_du": np.nan}, row | {"ozone_du": np.nan})
     rows = prepared([bare, named])
     # 2.67e-21 cm2 (Brion et al. 1998) for 275 DU.
     np.testing.assert_allclose(rows["ozone_optical_depth"], [0, 275 * 2.6867e16 * 2.67e-21, np.nan], rtol=0.01)
     assert rows["no2_optical_depth"].tolist() == [0, 0, 0]
     assert rows["flag"].tolist() == [0, 0, Flag.INVALID_INPUT]
+
+
+def test_the_result_says_where_each_assumption_came_from(tmp_path):
+    files = [write_modis(tmp_path / "granule", quality=1), write_omaeruv(tmp_path / "orbit")]
+    result = jaxret.satellite(files, min_aod=5, no2_du=0.3)
+    assert result.pressure_origin.values.tolist() == [Origin.DEFAULT] * 2 + [Origin.INPUT] * 2
+    expected = {"ozone": Origin.DEFAULT, "no2": Origin.OPTION, "albedo": Origin.INPUT, "shape": Origin.DEFAULT}
+    for name, origin in (expected | {"site": Origin.INPUT}).items():
+        assert (result[f"{name}_origin"] == origin).all(), name
+    assert {"latitude", "longitude", "elevation_m"} <= set(result.coords)
+    assert "pressure (--pressure-hpa), ozone (--ozone-du), shape (--shape)" in summary(result)
+
+
+def test_a_matchup_table_without_a_place_takes_that_of_the_only_site():
+    rows = prepared(table(SCENE | SMOKE | {"reflectance": 0.2}), site("Only", 12.0, 34.0))
+    assert rows[["site", "latitude", "longitude", "site_origin"]].iloc[0].tolist() == ["Only", 12, 34, Origin.AERONET]
+
+
+@pytest.mark.parametrize(
+    ("options", "idle"),
+    [
+        ({"max_distance_km": 20}, "--max-distance-km"),
+        ({"smoke_aod": 0.3}, "--smoke-aod"),
+        ({"shape": "sphere", "sphere_fraction": 0.5}, "--sphere-fraction"),
+    ],
+)
+def test_an_option_that_has_no_effect_is_named(options, idle):
+    with pytest.warns(InputWarning, match=f"{idle} has no effect"):
+        jaxret.satellite(table(SCENE | SMOKE | {"reflectance": 0.2, "aod": 0.01}), **options)
 
 
 def test_screening(tmp_path):
@@ -159,10 +190,13 @@ def test_settings_override_the_files(tmp_path):
     rows = prepared(write_modis(tmp_path / "granule"), aerosol_type="urban", shape="ratio-1.6", **settings)
     assert rows["albedo"].tolist() == [0.1, 0.2] * 2
     names = ["aerosol_type", "layer_height_km", "layer_width_km", "ozone_optical_depth", "pressure_hpa"]
-    assert rows[[*names, "sphere_fraction", "shape"]].iloc[0].tolist() == ["urban", 1.5, 0.5, 0, 800, 0, "ratio-1.6"]
+    assert rows[[*names, "sphere_fraction"]].iloc[0].tolist() == ["urban", 1.5, 0.5, 0, 800, 0]
+    assert set(rows["shape"]) == {Shape.RATIO_1_6}
+    assert (rows[["albedo_origin", "ozone_origin", "pressure_origin", "shape_origin"]] == Origin.OPTION).all(axis=None)
     assert rows["scale_height_km"].isna().all()
 
 
+@pytest.mark.filterwarnings("ignore:.*the clock disagrees")
 def test_a_table_of_pixels_is_collocated_and_loses_no_row(tmp_path):
     pixel = {name: SCENE[name] for name in ("sza_deg", "vza_deg", "raa_deg", "albedo")}
     pixel |= {"time": np.datetime64("2018-09-10T17:00"), "wavelength_nm": 340.0, "reflectance": 0.28, "longitude": 20}
@@ -177,12 +211,12 @@ def test_damaged_and_foreign_files_in_a_folder_are_named_and_skipped(tmp_path, a
     write_modis(tmp_path / "a.hdf", quality=1)
     (tmp_path / "b.hdf").write_bytes((tmp_path / "a.hdf").read_bytes()[:3000])
     (tmp_path / "c.he5").write_bytes(b"")
-    (tmp_path / "d.hdf.xml").write_text("<GranuleMetaDataFile/>")
+    (tmp_path / "d.txt").write_text("time,rain_mm\n2018-09-10T17:00,1.5\n2018-09-10T18:00,0.5\n")
     write_maiac(tmp_path / "e.hdf", stamps="none")
     write_omaeruv(tmp_path / "f.he5", XTrackQualityFlags=np.ones((1, 2), "u1"))
     with pytest.warns(InputWarning) as caught:
         result = jaxret.satellite(tmp_path)
-    for warning, name in zip(caught, ("b.hdf", "c.he5", "d.hdf.xml", "e.hdf"), strict=True):
+    for warning, name in zip(caught, ("b.hdf", "c.he5", "d.txt", "e.hdf"), strict=True):
         assert name in str(warning.message) and name in result.skipped
     assert result.granule[result.granule_index].values.tolist() == ["a.hdf", "a.hdf", "f.he5", "f.he5"]
     assert result.flag.values.tolist() == [[1, 1, 2, 2]] * 2 + [[2, 2, 1, 1]] * 2
@@ -193,15 +227,16 @@ def test_damaged_and_foreign_files_in_a_folder_are_named_and_skipped(tmp_path, a
 
 def test_memory_holds_one_granule_however_many_there_are(tmp_path):
     latitude = np.broadcast_to(np.linspace(-60, 60, 601)[:, None], (601, 30))
-    path = write_omaeruv(tmp_path / "orbit", latitude=latitude, longitude=np.linspace(6, 35, 30))
+    days = np.datetime64("2018-09-10T17:00") + np.arange(12).astype("timedelta64[D]")
+    paths = [write_omaeruv(tmp_path / f"orbit{i}", day, latitude, np.linspace(6, 35, 30)) for i, day in enumerate(days)]
     peaks = []
     for count in 2, 2, 12:
         tracemalloc.start()
-        rows, _ = gather([path] * count, [site()], Settings())
+        rows, _ = gather(paths[:count], [site()], Settings())
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert rows["obs"].nunique() == 12 * 5
-    assert peaks[2] - peaks[1] < read_granule(path).nbytes
+    assert peaks[2] - peaks[1] < read_granule(paths[0]).nbytes
 
 
 def test_input_that_leaves_nothing_to_do_is_refused(tmp_path):

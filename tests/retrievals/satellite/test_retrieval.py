@@ -8,7 +8,7 @@ import xarray as xr
 import jaxret
 from jaxret.io import Site
 from jaxret.retrievals.satellite import Flag, aeronet_agreement, simulate, summary
-from jaxret.retrievals.satellite.aerosol import BUILT_IN
+from jaxret.retrievals.satellite.defaults import BUILT_IN
 from jaxret.retrievals.satellite.demo import demo
 from tests.io.granules import write_maiac, write_modis, write_omaeruv
 from tests.retrievals.satellite.scenes import DUST, SCENE, SMOKE, table, with_dust, write_aeronet
