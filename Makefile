@@ -1,11 +1,11 @@
-# Every target creates .venv if there is none, and installs what it needs into it.
+# Every target but test-newest creates .venv if there is none, and installs what it needs into it.
 
 PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python; do \
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-slow lint luts bench notebooks
+.PHONY: demo test test-slow test-newest lint luts bench notebooks
 .PRECIOUS: .venv/.installed-%
 
 demo: .venv/.installed-core
@@ -16,6 +16,9 @@ test: .venv/.installed-test
 
 test-slow: .venv/.installed-test
 	$(PYTEST) -m slow $(ARGS)
+
+test-newest:
+	.ci/newest $(ARGS)
 
 lint: .venv/.installed-lint
 	$(BIN)/ruff check .
