@@ -28,6 +28,16 @@ SHARED: dict[str, dict[str, Any]] = {
         parse=_to_shape,
         metavar="NAME",
     ),
+    "dust_shape": dict(
+        default="dubovik",
+        help="the spheroids that dust is made of, unless --shape is given",
+        choices=("omi", "dubovik"),
+    ),
+    "shape_error": dict(
+        default=1.0,
+        help="error of the shape, in units of the change between omi and dubovik spheroids",
+        between=(0, 10),
+    ),
     "absorption": dict(
         default="aeronet",
         help="spheroids absorb as in AERONET's kernels, so that k compares with AERONET's, or exactly",
