@@ -30,6 +30,10 @@ def figures(result: xr.Dataset) -> dict[str, Figure]:
         stem = "ssa" if name == "unbounded_ssa" else name.replace("_", "-")
         if "component" in layer[name].dims:
             drawn[stem] = _components(layer, name, title)
+            if name == "volume_concentration" and any(layer.sizes.get(dim, 0) > 1 for dim in _PERIODS):
+                for component in layer.component.values:
+                    values = layer[name].sel(component=component)
+                    drawn |= _pages(f"{stem}-{component}", layer, values, f"{component}: mean {title}")
             continue
         drawn |= _pages(stem, layer, layer[name], f"Mean {title}")
         if name == names[0]:

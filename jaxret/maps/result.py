@@ -78,7 +78,7 @@ def summary(maps: xr.Dataset) -> str:
     lines = [
         f"Observations: {counted['used']:,} mapped" + (f"; left out: {left_out}" if left_out else ""),
         f"Maps: {next(iter(periods), 1)}, of {maps.sizes['latitude']} x {maps.sizes['longitude']} cells "
-        f"{maps.attrs['degrees']:g} degrees wide",
+        f"of {maps.attrs['degrees']:g} deg",
     ]
     if name := next((name for name in ("unbounded_ssa", "ssa") if name in maps), None):
         others, count = [dim for dim in maps[name].dims if dim != "wavelength"], maps[f"{name}_count"]
