@@ -12,7 +12,7 @@ from typing import Any
 import jaxret
 from jaxret.cli import process
 from jaxret.cli.parser import parse, settings_class
-from jaxret.cli.tools import run_fetch, run_grid
+from jaxret.cli.tools import run_grid
 from jaxret.errors import InputError, InputWarning
 from jaxret.settings.execution import Execution
 
@@ -52,7 +52,7 @@ def _run(command: str, arguments: dict[str, Any]) -> None:
     if command == "plot":
         print(*jaxret.plot(**arguments), sep="\n", flush=True)
     elif command == "fetch":
-        run_fetch(arguments)
+        jaxret.fetch(**arguments)
     elif command == "grid":
         run_grid(arguments)
     elif command == "demo":

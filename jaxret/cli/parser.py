@@ -10,6 +10,7 @@ from typing import Any
 
 from jaxret import __version__
 from jaxret.cli.tools import add_fetch_arguments, add_grid_arguments
+from jaxret.download.settings import Settings as FetchSettings
 from jaxret.maps.settings import Settings as GridSettings
 from jaxret.settings import COMMANDS
 from jaxret.settings.base import BaseSettings, Site, Spectrum, flag_name, value_type
@@ -53,7 +54,8 @@ def build_parser() -> argparse.ArgumentParser:
     for name in COMMANDS:
         settings = settings_class(name)
         _add_retrieval(add(name, inspect.getdoc(settings) or name), name, settings)
-    add_fetch_arguments(add("fetch", "Download a site's AOD, inversions and sky scans from AERONET."))
+    add_fetch_arguments(fetch := add("fetch", inspect.getdoc(FetchSettings) or "fetch"))
+    _add_options(fetch.add_argument_group("settings"), FetchSettings)
     add_grid_arguments(grid := add("grid", inspect.getdoc(GridSettings) or "grid"))
     _add_options(grid.add_argument_group("settings"), GridSettings)
     plot = add("plot", "Draw the figures of any result.")
@@ -88,7 +90,8 @@ def _add_options(group: Any, settings: type[BaseSettings]) -> None:
             text += f" (default: {default})"
         choices = option.choices and f"{{{','.join(map(str, option.choices))}}}"
         metavar = option.metavar or choices or _METAVARS.get(kind, "TEXT")
-        group.add_argument(flag_name(field.name), metavar=metavar, help=text.replace("%", "%%"))
+        may_stand_alone: dict[str, Any] = {"nargs": "?", "const": True} if field.name == "sky" else {}
+        group.add_argument(flag_name(field.name), **may_stand_alone, metavar=metavar, help=text.replace("%", "%%"))
     for name, fields in getattr(settings, "uniform_names", {}).items():
         group.add_argument(flag_name(name), metavar="X", help=f"the same as {' and '.join(map(flag_name, fields))}")
 

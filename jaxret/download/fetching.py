@@ -1,20 +1,19 @@
 """The function `jaxret.fetch`."""
 
-import calendar
 import os
-import re
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, date, datetime
 from pathlib import Path
+from typing import Any
 
 from jaxret.download.holdings import plan, saved
-from jaxret.download.products import LEVELS, PRODUCTS, SKY_SCANS, Product, Request
+from jaxret.download.products import LEVELS, PRODUCTS, SKY_SCANS, Request
 from jaxret.download.progress import Progress
 from jaxret.download.replies import NoData, data_lines, investigators
 from jaxret.download.service import Service, service_address
+from jaxret.download.settings import Settings
 from jaxret.download.sites import listed_name
 from jaxret.errors import InputError, InputWarning
 from jaxret.io.atomic import replacing
@@ -28,16 +27,10 @@ publication, cite the key AERONET papers and thank the investigator; where the d
 
 def fetch(
     site: str,
-    start: str | date,
+    start: str | date | None = None,
     end: str | date | None = None,
     folder: str | os.PathLike[str] | None = None,
-    *,
-    level: float = 1.5,
-    products: str | Iterable[str] = ("aod", "inversions"),
-    sky: bool | str | Iterable[str] = False,
-    refresh: bool = False,
-    timeout_s: float = 300.0,
-    progress: bool = True,
+    **options: Any,
 ) -> list[Path]:
     """Download a site's AERONET files, and print the data policy and the investigator to credit.
 
@@ -48,13 +41,10 @@ def fetch(
         start: The first day in UTC: a date, or text such as "2018-07-15". "2018-07" and "2018" are their first day.
         end: The last day, which is included; a month or a year is its last day. The default is today.
         folder: Where to save the files, for `aeronet=folder`. The default is the site's name.
-        level: AERONET's quality level: 1.0, 1.5 or 2.0. Inversions have no level 1.0, and then come at 1.5.
-        products: Any of "aod", "inversions", "hybrid-inversions" and "phase-functions".
-        sky: Raw sky scans too: any of "almucantar", "principal-plane" and "hybrid"; True is the first. Each kind is
-            saved in a subfolder of that name.
-        refresh: Download again what the folder already holds.
-        timeout_s: How many seconds of silence from the service end an attempt.
-        progress: Report each file on standard error.
+        **options: `level` (1.5), AERONET's quality level; `products` ("aod" and "inversions"; also "hybrid-inversions"
+            and "phase-functions"); `sky`, for raw scans too ("almucantar", "principal-plane", "hybrid", or True for the
+            first); `refresh`, to download again what the folder holds; `timeout_s` (300), the seconds of silence that
+            end an attempt; `progress` (True); and `settings_file`, a TOML file of these and of `start` and `end`.
 
     Returns:
         The paths of the files that cover the days, whether just saved or already there.
@@ -65,16 +55,15 @@ def fetch(
     """
     if not isinstance(site, str) or not site.strip():
         raise InputError(f"name an AERONET site, such as Sao_Paulo, not {site!r}")
-    if not isinstance(timeout_s, int | float) or not 0 < timeout_s <= 86400:
-        raise InputError(f"--timeout-s: give a number of seconds above 0 and up to 86400, not {timeout_s!r}")
-    wanted = _requests(site, _days(start, end), level, products, sky)
-    report = Progress(progress)
-    service = Service(service_address(), timeout_s, report.say)
+    days = {name: day for name, day in (("start", start), ("end", end)) if day is not None}
+    settings = Settings.resolve(**days, **options)
+    wanted, report = _requests(site, settings), Progress(settings.progress)
+    service = Service(service_address(), settings.timeout_s, report.say)
 
-    target, kept, asked = _planned(wanted, folder, refresh)
+    target, kept, asked = _planned(wanted, folder, settings.refresh)
     if asked and (name := listed_name(site, service)) != site:
         wanted = [replace(request, site=name) for request in wanted]
-        target, kept, asked = _planned(wanted, folder, refresh)
+        target, kept, asked = _planned(wanted, folder, settings.refresh)
     for request in kept:
         report.say(f"{request}: already in {request.path(target)}")
     empty = [
@@ -90,43 +79,20 @@ def fetch(
     return paths
 
 
-def _days(start: str | date, end: str | date | None) -> tuple[date, date]:
+def _requests(site: str, settings: Settings) -> list[Request]:
+    """One for each product, over all the days."""
     today = datetime.now(UTC).date()
-    first, last = _day(start, "--start", False), today if end is None else _day(end, "--end", True)
+    first, last = settings.start, settings.end or today
+    if first is None:
+        raise InputError("give the first day, as in --start 2018-07-15")
     if first > today or last < _FIRST_DAY:
         raise InputError(f"--start, --end: AERONET's record runs from {_FIRST_DAY.year} to today")
     if last < first:
         raise InputError(f"--end {last} is before --start {first}")
-    return max(first, _FIRST_DAY), min(last, today)
-
-
-def _day(value: object, option: str, is_end: bool) -> date:
-    if isinstance(value, datetime) and value.tzinfo:
-        value = value.astimezone(UTC)
-    text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", str(value).strip())
-    if match := re.fullmatch(r"(\d{4})(?:[-/.](\d\d?)(?:[-/.](\d\d?)(?:[T ][\d:.]+(?:Z|\+00:00)?)?)?)?", text):
-        year, month = int(match[1]), int(match[2] or (12 if is_end else 1))
-        with suppress(ValueError):
-            return date(year, month, int(match[3] or (calendar.monthrange(year, month)[1] if is_end else 1)))
-    raise InputError(f"{option}: {value!r} is not a date such as 2018-07-15, with the year first")
-
-
-def _requests(
-    site: str, days: tuple[date, date], level: float, products: str | Iterable[str], sky: bool | str | Iterable[str]
-) -> list[Request]:
-    if level not in LEVELS:
-        raise InputError(f"--level: choose from {', '.join(map(str, LEVELS))}, not {level!r}")
-    scans = ["almucantar"] * sky if isinstance(sky, bool) else sky
-    if not (chosen := _chosen(products, PRODUCTS, "--products") + _chosen(scans, SKY_SCANS, "--sky")):
+    if not (chosen := [PRODUCTS[name] for name in settings.products] + [SKY_SCANS[name] for name in settings.sky]):
         raise InputError("neither a product nor a sky scan was asked for")
-    return [Request(site, each, each.lowest_level and max(level, each.lowest_level), *days) for each in chosen]
-
-
-def _chosen(names: str | Iterable[str] | None, known: dict[str, Product], option: str) -> list[Product]:
-    listed = [name for text in ([names] if isinstance(names, str) else names or ()) for name in str(text).split(",")]
-    if unknown := [name for name in listed if name not in known]:
-        raise InputError(f"{option}: choose from {', '.join(known)}, not {unknown[0]!r}")
-    return [known[name] for name in dict.fromkeys(listed)]
+    days = max(first, _FIRST_DAY), min(last, today)
+    return [Request(site, each, each.lowest_level and max(settings.level, each.lowest_level), *days) for each in chosen]
 
 
 def _planned(

@@ -54,7 +54,8 @@ def _title(variable: xr.DataArray) -> str:
 
 def _best_layer(count: xr.DataArray) -> tuple[dict[Any, int], str]:
     """The band nearest 440 nm among those with many values; along any other label, the one with the most."""
-    chosen, note = {}, ""
+    chosen: dict[Any, int] = {}
+    note = ""
     for dim in count.dims:
         if dim in (*_PERIODS, "latitude", "longitude", "component"):
             continue

@@ -1,6 +1,5 @@
 """The function `jaxret.grid`."""
 
-import dataclasses
 import os
 import warnings
 from collections.abc import Iterable, Iterator
@@ -12,11 +11,11 @@ import xarray as xr
 
 from jaxret.errors import InputError, InputWarning
 from jaxret.io.results import read_result
-from jaxret.io.sources import Sources, as_sources
+from jaxret.io.sources import Sources
 from jaxret.maps.result import as_maps, checked_axes
 from jaxret.maps.settings import Settings
 from jaxret.maps.tally import Tally, is_band
-from jaxret.retrievals.results import finish
+from jaxret.report.finish import finish
 
 _COMMANDS = ("satellite", "composition")
 
@@ -29,18 +28,15 @@ def grid(inputs: Sources, **options: Any) -> xr.Dataset:
     Args:
         inputs: Result files (.nc or .csv), folders of them, or Datasets. A generator is read as it yields.
         **options: `degrees` (1), the side of a cell; `by` ("season", "month", "year" or "all"); `each_year` (False),
-            to keep the seasons or months of different years apart; `variables`, the names to map; and
-            `wavelengths_nm`, the bands to map.
+            to keep the seasons or months of different years apart; `variables`, the names to map;
+            `wavelengths_nm`, the bands to map; and `settings_file`, a TOML file of these.
 
     Returns:
         For each variable `x`, the cell's mean `x`, `x_count`, `x_spread` (the standard deviation) and `x_uncertainty`,
         in the units of `x`. The last dimensions are `latitude` and `longitude`. Before them stands `season`, `month`
         or `time`, unless `by` is "all".
     """
-    known = [field.name for field in dataclasses.fields(Settings)]
-    if unknown := sorted(options.keys() - known):
-        raise InputError(f"grid has no setting {', '.join(unknown)}; it has {', '.join(known)}")
-    settings = Settings(**options)
+    settings = Settings.resolve(**options)
     tally, cells_checked = Tally(settings), 0
     names: list[str] = []
     first_of: dict[str, str] = {}
@@ -70,7 +66,11 @@ def grid(inputs: Sources, **options: Any) -> xr.Dataset:
     attrs |= {f"observations_{kind}": count for kind, count in tally.counts.items()}
     for end, time in zip(("start", "end"), tally.time_span, strict=False):
         attrs[f"time_coverage_{end}"] = f"{np.datetime_as_string(time, 's')}Z"
-    return finish(as_maps(tally), "grid", settings, names, **attrs)
+    maps = finish(as_maps(tally), "grid", settings, names, **attrs)
+    for name in tally.quantities:
+        beside = (f"{name}_{end}" for end in ("count", "spread", "uncertainty"))
+        maps[name].attrs["ancillary_variables"] = " ".join(each for each in beside if each in maps)
+    return maps
 
 
 def _results(inputs: Sources) -> Iterator[tuple[str, xr.Dataset]]:
@@ -80,15 +80,8 @@ def _results(inputs: Sources) -> Iterator[tuple[str, xr.Dataset]]:
             yield from _results(item)
         return
     in_folder = isinstance(inputs, str | os.PathLike) and os.path.isdir(inputs)
-    for source in as_sources(inputs):
-        if isinstance(source, Path):
-            if source.name.endswith(".csv-metadata.json") or (
-                in_folder and source.suffix.lower() not in (".nc", ".csv")
-            ):
-                continue
-            name = str(source)
-        else:
-            name = source.encoding.get("source", "Dataset")
+    for source in _listed(inputs):
+        name = str(source) if isinstance(source, Path) else source.encoding.get("source", "Dataset")
         source = read_result(source) if isinstance(source, Path) else source
         if (command := source.attrs.get("command")) in _COMMANDS:
             yield name, source
@@ -98,6 +91,20 @@ def _results(inputs: Sources) -> Iterator[tuple[str, xr.Dataset]]:
             raise InputError(f"{problem}; grid takes the results of {' or '.join(_COMMANDS)}")
         if command != "grid":
             _warn(f"{problem}, and is left out")
+
+
+def _listed(source: Any) -> list[Path | xr.Dataset]:
+    """A folder stands for its .nc and .csv files, or if it has none, for those of its subfolders."""
+    if isinstance(source, xr.Dataset):
+        return [source]
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a result must be a path or an xarray Dataset, not {type(source).__name__}")
+    if not (path := Path(source)).is_dir():
+        return [] if path.name.endswith(".csv-metadata.json") else [path]
+    for pattern in "[!.]*", "**/[!.]*":
+        if files := sorted(each for each in path.glob(pattern) if each.suffix.lower() in (".nc", ".csv")):
+            return list(files)
+    raise InputError(f"{path} is a folder with no .nc or .csv file in it")
 
 
 def _ready(result: xr.Dataset, name: str, settings: Settings) -> xr.Dataset:

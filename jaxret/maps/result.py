@@ -30,7 +30,7 @@ def as_maps(tally: Tally) -> xr.Dataset:
     """Each variable's four statistics over its own labels, then the period, latitude and longitude."""
     axes = checked_axes(tally)
     labels = {dim: sorted(each) if dim == "wavelength" else list(each) for dim, each in tally.labels.items()}
-    variables = {}
+    variables: dict[str, xr.Variable] = {}
     for name, quantity in tally.quantities.items():
         shape = (*(len(labels[dim]) for dim in quantity.dims), *axes.shape)
         descriptions = _descriptions(name, quantity, "time" in axes.index)
@@ -65,7 +65,7 @@ def _descriptions(name: str, quantity: Quantity, has_time: bool) -> dict[str, di
         beside["_uncertainty"] = {"long_name": f"uncertainty (1 sigma) of the mean {text}, for shared errors", **units}
     mean = {"long_name": text, **units, "cell_methods": f"{over} mean"}
     mean |= {key: value for key, value in quantity.attrs.items() if key == "standard_name"}
-    return {"": mean | {"ancillary_variables": " ".join(name + end for end in beside)}} | beside
+    return {"": mean} | beside
 
 
 def summary(maps: xr.Dataset) -> str:

@@ -1,10 +1,11 @@
-"""The settings of `jaxret grid`."""
+"""the settings of `jaxret grid`"""
 
 from dataclasses import dataclass
 from typing import Any
 
 from jaxret.errors import InputError
-from jaxret.settings.base import BaseSettings, option
+from jaxret.settings.base import option
+from jaxret.settings.command import CommandSettings
 
 
 def _to_names(value: Any) -> tuple[str, ...]:
@@ -17,20 +18,20 @@ def _to_names(value: Any) -> tuple[str, ...]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(BaseSettings):
+class Settings(CommandSettings):
     """Average satellite or composition results into maps.
 
     For each variable x, a cell holds its mean x, x_count, x_spread and x_uncertainty.
     """
 
-    degrees: float = option(1.0, "The side of a cell in degrees, which must divide 180.", between=(0.01, 180))
-    by: str = option("season", "The period of each map.", choices=("season", "month", "year", "all"))
-    each_year: bool = option(False, "Keep the seasons or months of different years apart, instead of pooling them.")
+    degrees: float = option(1.0, "the side of a cell in degrees, which must divide 180", between=(0.01, 180))
+    by: str = option("season", "the period of each map", choices=("season", "month", "year", "all"))
+    each_year: bool = option(False, "keep the seasons or months of different years apart, instead of pooling them")
     variables: tuple[str, ...] | None = option(
-        None, "The variables to map (default: the main products).", parse=_to_names, metavar="NAME,NAME"
+        None, "the variables to map (default: the main products)", parse=_to_names, metavar="NAME,NAME"
     )
     wavelengths_nm: tuple[float, ...] | None = option(
-        None, "The bands to map (default: all of them).", between=(200, 5000)
+        None, "the bands to map (default: all of them)", between=(200, 5000)
     )
 
     def __post_init__(self) -> None:

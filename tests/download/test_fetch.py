@@ -78,6 +78,13 @@ def test_case_and_blanks_are_put_right(service):
     assert service.asked[-1].query["site"] == "Sao_Paulo"
 
 
+def test_options_override_a_settings_file(run_cli):
+    Path("fetch.toml").write_text("start = 2018-07-15\nend = 2018\nproducts = []\nsky = true\nlevel = 2")
+    assert run_cli("fetch", "Dune", "--settings-file", "fetch.toml", "--products", "phase-functions").returncode == 0
+    names = {str(path) for path in everything_saved()} - {"fetch.toml"}
+    assert names == {"Dune/20180715_20181231_Dune.alm20.pfn", "Dune/almucantar/20180715_20181231_Dune.alm"}
+
+
 def test_requests_keep_to_ten_a_minute_across_calls(service):
     fetch_aod("2016", "2018")
     fetch_aod("2019", "2019")

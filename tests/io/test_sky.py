@@ -15,7 +15,7 @@ from jaxret.io import read_sky
 from jaxret.io.sky import is_sky_scan
 
 HEADER = """These data are raw data with calibration applied.
-Location=Somewhere,long=28.280,lat=-25.757,elev=1449,Nmeas=4
+Location=Somewhere,long=53.000,lat=-25.757,elev=1449,Nmeas=4
 {kind},All Points
 Date(dd-mm-yyyy),Time(hh:mm:ss),Wavelength(um),SolarZenithAngle(degrees),{angles}
 """
@@ -36,7 +36,7 @@ INSTRUMENT = """- instrument parameters -
 2010  1  5  0.0   2.0E-4 0.0E-4
 """
 DT5 = """    2010  1  3  9  0  0   9.0000 : IY IM ID IHH IMM ISS TM(hr)
-  135.00  140.00   36.00   25.00 : ALNGS ALNG ALAT ALT(m)
+  135.00  140.00   22.00   25.00 : ALNGS ALNG ALAT ALT(m)
        3    60.0   -40.0  1.0000 : NA TH0 FI0 DST
    2 : NW/ WL
                  5.000E-05                 8.700E-05
@@ -45,7 +45,7 @@ DT5 = """    2010  1  3  9  0  0   9.0000 : IY IM ID IHH IMM ISS TM(hr)
    60.0   10.0  5.0000E-01   60.0   10.0  2.0000E-01
    60.0   90.0  5.0000E-02   60.0   90.0  0.0000E+00
 """
-DAT = """POM-01,PS0,PS1, 140.000, 036.000,10/01/03,00:00:00,10/01/03,09:00:00
+DAT = """POM-01,PS0,PS1, 140.000, 022.000,10/01/03,00:00:00,10/01/03,09:00:00
 2,0500,0870
 10/01/03,00:00:00,10/01/03,09:00:00,H,Somewhere,a.obs
 00:00:00,09:00:00,-040.00,031.00,1.5000E-04,2.0000E-04
@@ -78,7 +78,7 @@ def test_a_repeated_channel_or_a_pause_starts_a_scan_and_each_row_keeps_its_sun_
     np.testing.assert_allclose(first.vza_deg[:, 3], [60.1, 60.5])
     np.testing.assert_allclose(first.raa_deg[0], [0, 6, 6, -90])
     np.testing.assert_allclose(first.radiance[0], [np.nan, 0.30, 0.31, 0.05])
-    assert (first.latitude, first.longitude, first.elevation_m) == (-25.757, 28.28, 1449)
+    assert (first.latitude, first.longitude, first.elevation_m) == (-25.757, 53, 1449)
 
 
 def test_a_principal_plane_crosses_the_zenith(write):
@@ -106,10 +106,19 @@ def test_other_forms_give_the_clean_files_scans(write, change):
 def test_prede_scans_are_relative_to_the_sun(write, content):
     scan = read_sky([write(content), write(INSTRUMENT, "instrument")]).isel(obs=0)
     assert scan.time == np.datetime64("2010-01-03T00:00")  # 09:00 on the meridian of 135 E
-    assert (scan.latitude, scan.longitude) == (36, 140)
+    assert (scan.latitude, scan.longitude) == (22, 140)
     np.testing.assert_allclose(scan.raa_deg[0], [10, 90])
     np.testing.assert_allclose(scan.sky_to_sun, [[1, 0.1], [0.4, np.nan]])
     np.testing.assert_allclose(scan.sun_signal, [0.5, np.nan])  # halfway between the calibrations
+
+
+def test_a_prede_clock_is_tested_against_its_own_sun(write):
+    # NREL's algorithm gives 54.9 degrees at 35 N, 140 E on 5 October 2010 at 05:10 UTC.
+    local = DT5.replace("1  3  9  0", "10  5 14 10").replace("22.00", "35.00").replace("3    60.0", "3    54.9")
+    with warnings.catch_warnings(action="error"):
+        assert read_sky(write(local)).time == np.datetime64("2010-10-05T05:10")
+    with pytest.warns(InputWarning, match="solar zenith.*ALNGS"):
+        read_sky(write(local.replace("14 10", " 5 10")))
 
 
 def test_a_cut_file_loses_its_last_part_with_a_warning(write):
@@ -138,6 +147,7 @@ def test_kinds_mix_and_the_result_is_a_source_again(write):
     ("content", "cause"),
     [
         (DAT, "ins.para"),
+        ("05:10:00,H,1,A, 140.000, 35.000,0,-180,0,10/10/05,10/10/05,05:10:00,SHIP\n0.00\n", "ship-borne"),
         (INSTRUMENT, "no sky scan"),
         (TABLE.replace("radiance", "signal"), "lacks the column radiance"),
         (TABLE.replace("441", "0.441").replace("870", "0.87"), "micrometres"),

@@ -1,6 +1,7 @@
 """AERONET's version 3 sky files, hybrid scans, and sky scans in netCDF."""
 
 import io
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxret.errors import InputError
+from jaxret.errors import InputError, InputWarning
 from jaxret.io import read_sky
 from jaxret.io.sky import is_sky_scan
 from jaxret.io.sky.hybrid import hybrid_directions
@@ -69,6 +70,17 @@ def test_scattering_angles_are_never_taken_for_radiances(read, text):
     np.testing.assert_allclose(scan.raa_deg, [AZIMUTHS] * 2)
     np.testing.assert_allclose(scan.exact_wavelength_nm, [438.7, 870.2])
     assert (scan.latitude, scan.longitude, scan.elevation_m) == (-25.757, 28.28, 1449)
+
+
+def test_a_web_page_an_archive_with_strays_and_a_dataset_of_the_columns_read_alike(read, tmp_path):
+    expected = read(scan_file())
+    xr.testing.assert_equal(read("<html><body>\n" + scan_file().replace("\n", "<br>\n") + "</body></html>"), expected)
+    xr.testing.assert_equal(read_sky(pd.read_csv(io.StringIO(scan_file())).to_xarray()), expected)
+    with zipfile.ZipFile(tmp_path / "download.zip", "w") as archive:
+        archive.writestr("site.alm", scan_file())
+        archive.writestr("site.lev15", "Date(dd:mm:yyyy),Time(hh:mm:ss),AOD_440nm\n05:06:2016,07:45:00,0.2\n")
+    with pytest.warns(InputWarning, match=r"skipped.*site\.lev15"):
+        xr.testing.assert_equal(read_sky(tmp_path / "download.zip"), expected)
 
 
 def test_a_principal_plane_need_not_give_its_position(read):

@@ -174,6 +174,16 @@ def test_the_commands_map_a_folder_and_draw_it(run_cli, tmp_path, assert_cf_comp
     assert "is an input" in run_cli("grid", tmp_path, "-o", tmp_path / "composition-sdata.csv").stderr
 
 
+def test_options_override_a_settings_file(tmp_path):
+    (path := tmp_path / "grid.toml").write_text('degrees = 5\nby = "month"\nvariables = ["ssa"]')
+    maps = jaxret.grid(SATELLITE, settings_file=path, by="all")
+    assert (maps.latitude.item(), maps.ssa.dims, "aod" in maps) == (
+        27.5,
+        ("wavelength", "latitude", "longitude"),
+        False,
+    )
+
+
 def test_seasonal_maps_are_cf_compliant(assert_cf_compliant):
     assert_cf_compliant(jaxret.grid(COMPOSITION))
 

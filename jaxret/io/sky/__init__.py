@@ -1,5 +1,6 @@
 """Sky scans: AERONET's, the Prede radiometer's, and a plain table."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,7 +8,9 @@ from typing import Any
 
 import xarray as xr
 
-from jaxret.errors import InputError
+from jaxret.errors import InputError, InputWarning
+from jaxret.io.aeronet_kinds import is_column_line, product_of
+from jaxret.io.folders import Found
 from jaxret.io.sky.aeronet import read_aeronet_scans
 from jaxret.io.sky.prede import Instrument, prede_kind, read_dat, read_dt5, read_instrument
 from jaxret.io.sky.scans import as_dataset, completed, concatenated
@@ -34,11 +37,17 @@ def read_sky(
     - Over `obs, wavelength, view`: `vza_deg` (NaN stands for the sun's), `raa_deg` (signed, from the sun), and either
       `radiance` in W m-2 sr-1 nm-1 or `sky_to_sun`, the radiance over the direct-normal irradiance, in 1/sr.
 
-    A Dataset in this form, even with variables or dimensions left out, is itself a valid source. Prede files take
-    their calibration from an ins.para file among the sources. `date_order`, `time_zone` and `site` help to read a
-    table's times, as in `read_table`.
+    Args:
+        sources: files, folders or archives of AERONET's scans, Prede files with their ins.para, or sky tables. A
+            Dataset or a netCDF file may hold a table's columns, or the form above, even with parts left out.
+        date_order: "dmy" or "mdy", for dates such as 9/5/2017 that nothing else settles.
+        time_zone: the zone of a sky table's clock, as for `read_table`.
+        site: latitude and longitude in degrees, for testing a sky table's clock against the sun.
+
+    Returns:
+        The scans, in the order of their sources.
     """
-    kinds = [(source, _prede_kind(source)) for source in as_sources(sources)]
+    kinds = [(source, _prede_kind(source)) for source in _without_strays(as_sources(sources))]
     parameters = [Path(source_name(source)) for source, kind in kinds if kind == "ins.para"]
     if len(parameters) > 1:
         raise InputError(f"{parameters[0]} and {parameters[1]} both describe the instrument; give one at a time")
@@ -51,7 +60,14 @@ def read_sky(
 
 
 def is_sky_scan(source: Source) -> bool:
-    """Whether the source is one for `read_sky`."""
+    """Whether a source is one for `read_sky`.
+
+    Args:
+        source: a path or a Dataset.
+
+    Returns:
+        True for sky scans of any kind, and for a Prede radiometer's ins.para.
+    """
     if file_kind(source) is Kind.NETCDF:
         try:
             with _opened(source_name(source)) as dataset:
@@ -60,9 +76,34 @@ def is_sky_scan(source: Source) -> bool:
             return False
     if isinstance(source, xr.Dataset) and "view" in source.dims:
         return bool({"radiance", "sky_to_sun"} & set(source.variables))
-    if file_kind(source) is Kind.AERONET_SKY or _prede_kind(source):
+    if _is_aeronet(source) or _prede_kind(source):
         return True
     return has_columns(source, "raa_deg|hybrid_angle_deg", "radiance|sky_to_sun")
+
+
+def _without_strays(sources: list[Path | xr.Dataset]) -> list[Path | xr.Dataset]:
+    """A folder or an archive may hold other files beside its scans, such as the site's AOD."""
+    kept: list[Path | xr.Dataset] = []
+    strays: list[Path | xr.Dataset] = []
+    for source in sources:
+        try:
+            is_wanted = not isinstance(source, Found) or is_sky_scan(source)
+        except InputError:
+            is_wanted = False
+        (kept if is_wanted else strays).append(source)
+    if not kept:
+        return sources  # for the first one's reader to say what it is
+    if strays:
+        names = ", ".join(map(source_name, strays[:3])) + (" ..." if len(strays) > 3 else "")
+        warnings.warn(f"{len(strays)} files that are no sky scans are skipped ({names})", InputWarning, stacklevel=3)
+    return kept
+
+
+def _is_aeronet(source: Source) -> bool:
+    if not isinstance(source, xr.Dataset):
+        return file_kind(source) is Kind.AERONET_SKY
+    names = list(map(str, source.variables))
+    return is_column_line(names) and product_of(names, "", source_name(source)) == "sky"
 
 
 @contextmanager
@@ -97,8 +138,8 @@ def _read(source: Source, prede: str | None, instrument: Instrument | None, cloc
             return _read(dataset.load().assign_attrs(source=name), None, None, clock)
     if prede:
         return as_dataset((read_dt5 if prede == "DT5" else read_dat)(Path(name), instrument), name)
-    if kind is Kind.AERONET_SKY:
-        return as_dataset(read_aeronet_scans(Path(name), clock["date_order"]), name)
+    if _is_aeronet(source):
+        return as_dataset(read_aeronet_scans(source, clock["date_order"]), name)
     if kind in (Kind.AERONET_AOD, Kind.AERONET_INVERSION):
         raise InputError(f"{name} is {kind.value}, not a sky scan; it goes after --aeronet")
     return as_dataset(read_sky_table(source, **clock), name)

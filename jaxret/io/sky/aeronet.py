@@ -1,7 +1,6 @@
 """AERONET's raw sky radiances, of versions 2 and 3: almucantars (.alm) and principal planes (.ppl)."""
 
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,26 +9,27 @@ from jaxret.errors import InputError, InputWarning
 from jaxret.io.aeronet_file import AeronetFile, aeronet_parts
 from jaxret.io.sky.aeronet_layout import find_layout
 from jaxret.io.sky.scans import Scan, Sweep, nominal_wavelength_nm
+from jaxret.io.sources import Source, source_name
 
 _LONGEST_PAUSE = np.timedelta64(5, "m")  # rows of a scan are up to 2 minutes apart, and scans at least 16
 _W_M2_PER_UW_CM2 = 0.01
 
 
-def read_aeronet_scans(path: Path, date_order: str | None = None) -> list[Scan]:
+def read_aeronet_scans(source: Source, date_order: str | None = None) -> list[Scan]:
     """The scans of a file, in order of time. A row of the file is one channel."""
-    return [scan for file in aeronet_parts(path, date_order) for scan in _scans(file, path)]
+    return [scan for file in aeronet_parts(source, date_order) for scan in _scans(file, source_name(source))]
 
 
-def _scans(file: AeronetFile, path: Path) -> list[Scan]:
+def _scans(file: AeronetFile, name: str) -> list[Scan]:
     if (column := file.find(r"solar_?zenith_?angle.*")) is None:
-        raise InputError(f"{path} lacks the solar zenith angle of an AERONET sky scan")
+        raise InputError(f"{name} lacks the solar zenith angle of an AERONET sky scan")
     sza_deg = file.numbers([column])[:, 0]
     layout, wavelength_nm, position = find_layout(file, sza_deg), _wavelength_nm(file), _positions(file)
     radiance = np.where(np.isfinite(sza_deg)[:, None], _W_M2_PER_UW_CM2 * file.numbers(layout.columns), np.nan)
 
     sound = ~np.isnat(file.time) & np.isfinite(wavelength_nm)
     if not sound.all():
-        message = f"{path}: {(~sound).sum()} rows have no time, or no wavelength in um, and are left out"
+        message = f"{name}: {(~sound).sum()} rows have no time, or no wavelength in um, and are left out"
         warnings.warn(message, InputWarning, stacklevel=2)
     rows = pd.DataFrame({"instrument": _instruments(file), "time": file.time, "nm": wavelength_nm})[sound]
     rows = rows.drop_duplicates().sort_values(["instrument", "time", "nm"])

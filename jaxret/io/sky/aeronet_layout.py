@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxret.errors import InputError
+from jaxret.geometry import scattering_angle_deg
 from jaxret.io.aeronet_file import AeronetFile
 
 # An angle stands alone, behind its block's label, or behind the X that R puts first; R spells the minus as a point.
@@ -38,8 +39,7 @@ class Layout:
         """The angle from the sun, over (rows, columns)."""
         if not self.is_almucantar:
             return np.broadcast_to(abs(self.angle_deg), (len(sza_deg), len(self.angle_deg)))
-        half_chord = np.sin(np.radians(sza_deg))[:, None] * np.sin(np.radians(self.angle_deg) / 2)
-        return 2 * np.degrees(np.arcsin(abs(half_chord)))
+        return scattering_angle_deg(sza_deg[:, None], sza_deg[:, None], self.angle_deg, looks_up=True)
 
 
 def find_layout(file: AeronetFile, sza_deg: np.ndarray) -> Layout:

@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxret.errors import InputError, InputWarning
 from jaxret.io.sky.scans import Scan, Sweep
+from jaxret.io.sun_check import StatedSun, check_against_sun
 from jaxret.io.text import read_text
 
 _NM_PER_CM = 1e7
@@ -82,6 +83,10 @@ def read_dt5(path: Path, instrument: Instrument | None) -> list[Scan]:
             raise
         except _DAMAGE as error:
             _left_out(path, block[0], error)
+    if scans:
+        sun = StatedSun(*np.transpose([(scan.sweeps[0].sza_deg, *scan.position[:2]) for scan in scans]))
+        advice = "that is after the shift by its meridian ALNGS, which must be that of its clock, and 0 for UTC"
+        check_against_sun(np.array([scan.time for scan in scans]), sun, str(path), advice)
     return scans
 
 
