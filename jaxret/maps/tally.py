@@ -19,6 +19,7 @@ MAIN_PRODUCTS = (
     *("ssa", "unbounded_ssa", "aod", "fine_aod", "aaod", "n", "k", "angstrom_exponent"),
     *("absorption_angstrom_exponent", "volume_fraction", "volume_concentration", "effective_radius_um"),
 )
+_MOST_SIGMAS = 3  # a pixel further than this past an SSA of 1 is cloud, not noise
 # In a table's result everything runs along the rows, so only the name tells what depends on the wavelength.
 _BY_BAND = re.compile(
     r"((\w+_)?(ssa|a?aod|reflectance)|aod_fine|n|k|asymmetry|albedo)(_uncertainty|_error|_sensitivity)?"
@@ -111,7 +112,7 @@ class Tally:
             quantity = self.quantities.setdefault(name, Quantity(dims, variable.attrs))
             if quantity.dims != dims:
                 raise InputError(f"{source}: its {name} is over {dims}, but over {quantity.dims} in an earlier result")
-            error_name = "ssa_uncertainty" if name == "unbounded_ssa" else f"{name}_uncertainty"
+            error_name = _error_name(part, name)
             quantity.has_uncertainty |= error_name in part
             values = variable.values.astype(float)
             errors = part[error_name].transpose(*variable.dims).values if error_name in part else values * np.nan
@@ -134,6 +135,11 @@ def _along_obs(result: xr.Dataset, name: str, fill: Any) -> np.ndarray:
     return np.broadcast_to(result[name].values if name in result.variables else fill, result.sizes["obs"])
 
 
+def _error_name(part: xr.Dataset, name: str) -> str:
+    own = f"{name}_uncertainty"
+    return "ssa_uncertainty" if name == "unbounded_ssa" and own not in part else own
+
+
 def _verdicts(part: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
     """Which rows are good, and which are flagged only for lying past k = 0, where `unbounded_ssa` still holds."""
     flag = part.flag
@@ -141,4 +147,6 @@ def _verdicts(part: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
         return flag.values == 0, np.zeros(flag.size, bool)
     codes = zip(flag.attrs.get("flag_meanings", "").split(), np.ravel(flag.attrs.get("flag_values", [])), strict=False)
     is_bright = np.isin(flag.values, [value for meaning, value in codes if meaning == "too_bright"])
-    return flag.values == 0, is_bright & np.isfinite(part.unbounded_ssa.values)
+    excess, error_name = part.unbounded_ssa.values - 1, _error_name(part, "unbounded_ssa")
+    is_beyond_noise = excess >= _MOST_SIGMAS * (part[error_name].values if error_name in part else np.nan)
+    return flag.values == 0, is_bright & np.isfinite(excess) & ~is_beyond_noise

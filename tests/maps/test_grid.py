@@ -87,7 +87,8 @@ def test_each_band_of_a_granule_has_its_own_flag():
 
 
 def test_the_unbounded_mean_keeps_the_pixels_that_lie_past_no_absorption():
-    result = pixels([0.98, np.nan, 0.7], flag=[0, TOO_BRIGHT, CLOUD], unbounded_ssa=[0.98, 1.01, 0.7])
+    flag, unbounded = [0, TOO_BRIGHT, CLOUD, TOO_BRIGHT], [0.98, 1.01, 0.7, 1.5]
+    result = pixels([0.98, np.nan, 0.7, np.nan], flag=flag, unbounded_ssa=unbounded, ssa_uncertainty=0.03)
     cell = jaxret.grid(result).squeeze()
     np.testing.assert_allclose(
         [cell.unbounded_ssa, cell.unbounded_ssa_count, cell.ssa, cell.aod_count], [0.995, 2, 0.98, 1]
