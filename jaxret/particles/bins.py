@@ -33,11 +33,11 @@ def on_bins(
         Tables for `bin_optics`.
     """
     wavenumbers = 2000 * np.pi / np.asarray(wavelength_nm, float)
-    log_size, differences = ramps(kernels.tables[0])
+    log_size, differences, step = ramps(kernels.tables[0])
     if kernels.tables[0].grid.trimmed:
         raise ValueError("on_bins needs tables with all their sizes")
     excess = [excess_of_each_bin(radius_um, log_size - np.log(each))[bins] for each in wavenumbers.flat]
-    weights = wavenumbers.reshape(-1, 1, 1) * (excess @ differences)
+    weights = wavenumbers.reshape(-1, 1, 1) / step * (excess @ differences)
 
     def contracted(table: Table | None) -> Table | None:
         if table is None:

@@ -50,8 +50,8 @@ def size_weights(
     """
     dtype = jnp.result_type(float, wavelength_nm)
     wavenumber, fraction = 2000 * np.pi / jnp.asarray(wavelength_nm, dtype), jnp.asarray(sphere_fraction, dtype)
-    log_size, differences = (x.astype(dtype) for x in ramps(kernels.tables[0]))
-    scale, grid = wavenumber, kernels.tables[0].grid
+    log_size, differences, step = (x.astype(dtype) for x in ramps(kernels.tables[0]))
+    scale, grid = wavenumber / step, kernels.tables[0].grid
     if grid.trimmed and grid.size_parameter_range is not None:
         least, most = (grid.size_parameter_range / AERONET_RADII_UM[[0, -1]] * [1 - 1e-6, 1 + 1e-6]).tolist()
         scale *= jnp.where((wavenumber >= least) & (wavenumber <= most), 1, jnp.nan)
@@ -66,21 +66,25 @@ def size_weights(
     return Weights((spheres, whole - spheres), fraction)
 
 
-def ramps(table: Table) -> tuple[np.ndarray, np.ndarray]:
-    """The ln size parameters at which to take `excess`, and the matrix from it to the volumes under the hats."""
+def ramps(table: Table) -> tuple[np.ndarray, np.ndarray, np.float64]:
+    """The ln size parameters at which to take `excess`, the matrix of its second differences, and their step.
+
+    The differences over the step are the volumes under the hats. Whole numbers in the matrix keep its products exact,
+    which matters in single precision.
+    """
     if table.grid.size_parameter_range is None:
         raise ValueError("these tables come from on_bins, and only bin_optics can read them")
     return _ramps(table.grid.size_parameter_range, table.coefficients.shape[-1])
 
 
 @cache
-def _ramps(size_parameter_range: tuple[float, float], count: int) -> tuple[np.ndarray, np.ndarray]:
+def _ramps(size_parameter_range: tuple[float, float], count: int) -> tuple[np.ndarray, np.ndarray, np.float64]:
     """Below the table the first node holds. Above it the efficiencies do, so optics per volume fall as 1 / size."""
     smallest, largest = np.log(size_parameter_range)
     step = (largest - smallest) / (count - 1)
     # A ramp far below every size measures the whole volume.
     log_size = smallest + np.r_[-10 - step, -10, step * np.arange(count + _NODES_PAST_TABLE)]
-    beyond = np.delete(-np.diff(np.eye(len(log_size))) / step, 1, axis=1)
+    beyond = np.delete(-np.diff(np.eye(len(log_size))), 1, axis=1)
     volumes = -np.diff(beyond, append=0)
     past = volumes[:, count - 1 :] @ np.exp(-step * np.arange(_NODES_PAST_TABLE + 1))
-    return log_size, np.column_stack([volumes[:, : count - 1], past])
+    return log_size, np.column_stack([volumes[:, : count - 1], past]), step
