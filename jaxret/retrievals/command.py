@@ -14,6 +14,7 @@ import xarray as xr
 
 from jaxret import __version__
 from jaxret.batch.saved_run import saved_run
+from jaxret.batch.start import on_host
 from jaxret.errors import InputError
 from jaxret.io.archives import on_disk
 from jaxret.io.sources import as_sources
@@ -45,7 +46,7 @@ def running(name: str, inputs: Any, **keywords: Any) -> Iterator[xr.Dataset]:
     given = {key: value for key, value in keywords.items() if key not in inspect.signature(retrieve).parameters}
     choices = {"command": name, "jaxret version": __version__, "precision": execution.precision}
     with saved_run(execution, choices | settings_class.load(**given).as_dict(), named_files(inputs, keywords)):
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), on_host(execution):
             result = retrieve(inputs, **keywords)
         yield result.assign_attrs(precision=execution.precision)
 
