@@ -15,6 +15,7 @@ from jaxret.io import aeronet_columns
 from jaxret.io.aeronet_file import AeronetFile, Site, aeronet_parts, separation
 from jaxret.io.aeronet_kinds import is_column_line, product_of
 from jaxret.io.aeronet_records import aod_record, completed, inversion_record, joined, site_of
+from jaxret.io.delimited import NoDataError
 from jaxret.io.folders import Found
 from jaxret.io.netcdf import open_netcdf
 from jaxret.io.sources import Kind, Source, as_sources, file_kind, source_name
@@ -23,6 +24,10 @@ __all__ = ["Aeronet", "AeronetSources", "Site", "aod_record", "inversion_record"
 
 _READERS = {"aod": aeronet_columns.aod_records, "inversions": aeronet_columns.inversion_records}
 _AT = " at "
+
+
+class _OtherKindError(InputError):
+    """A file that holds neither AOD nor inversions."""
 
 
 @dataclass(frozen=True)
@@ -126,13 +131,11 @@ def _records(sources: AeronetSources, date_order: str | None) -> list[xr.Dataset
             records += _read_table(source, date_order) if has_aeronet_columns(source) else [completed(source)]
         else:
             try:
-                saved = _saved_record(source)
-            except InputError as error:
+                records += _read_file(source, date_order)
+            except (NoDataError, _OtherKindError) as error:
                 if not isinstance(source, Found):
                     raise
                 strays.append(error)
-                continue
-            records += _read_table(source, date_order) if saved is None else [saved]
     if strays and not records:
         raise strays[0]
     if strays:
@@ -149,15 +152,19 @@ def _flattened(sources: AeronetSources) -> list[Aeronet | Path | xr.Dataset]:
     return list(as_sources(sources))  # type: ignore[arg-type]
 
 
-def _saved_record(path: Path) -> xr.Dataset | None:
-    """A record that was saved as netCDF; None for AERONET's own text. Any other file is refused."""
-    if (kind := file_kind(path)) is Kind.NETCDF:
+def _read_file(path: Path, date_order: str | None) -> list[xr.Dataset]:
+    """AERONET's own text, or a record that was saved as netCDF."""
+    try:
+        kind = file_kind(path)
+    except InputError as error:
+        raise _OtherKindError(str(error)) from error
+    if kind is Kind.NETCDF:
         with open_netcdf(path) as stored:
             if stored.attrs.get("product") in _READERS:
-                return completed(xr.decode_cf(stored).load())
+                return [completed(xr.decode_cf(stored).load())]
     if kind not in (Kind.AERONET_AOD, Kind.AERONET_INVERSION):
-        raise InputError(f"{path} is {kind.value}, not an AERONET file of AOD or inversions")
-    return None
+        raise _OtherKindError(f"{path} is {kind.value}, not an AERONET file of AOD or inversions")
+    return _read_table(path, date_order)
 
 
 def _read_table(source: Path | xr.Dataset, date_order: str | None) -> list[xr.Dataset]:

@@ -8,6 +8,7 @@ import xarray as xr
 from jaxret.errors import InputError
 from jaxret.io.aeronet_file import AeronetFile
 from jaxret.io.aeronet_records import RADII_UM, aod_record, inversion_record
+from jaxret.io.delimited import NoDataError
 
 # Patterns of plain names, version 3 and then version 2. @ stands for the wavelength in nm.
 _AOD_COLUMNS = {
@@ -65,7 +66,7 @@ def aod_records(file: AeronetFile) -> list[xr.Dataset]:
     variables = _read(file, columns, channels_nm)
     measured = np.isfinite(variables.get("aod", np.empty((0, 0)))).any(axis=0)
     if not measured.any():
-        raise InputError(f"{file.sheet.name} has no AOD at any wavelength, only fill values")
+        raise NoDataError(f"{file.sheet.name} has no AOD at any wavelength, only fill values")
     if "triplet_per_cent" in variables:  # version 2 gives it as a share of the AOD
         variables["triplet_variability"] = variables.pop("triplet_per_cent") / 100 * np.abs(variables["aod"])
     if "exact_wavelength_um" in variables:

@@ -17,8 +17,14 @@ _SDA = re.compile(r"(total|fine_mode|coarse_mode)_aod_500nm.*")
 _INSTEAD = "download the site's AOD or inversions as All Points"
 
 
+class UnusedProductError(InputError):
+    """A download from AERONET that holds nothing for any command."""
+
+
 def plain_name(name: str) -> str:
     """`AOD_Extinction-Total[440nm]` as aod_extinction_total_440nm; R, MATLAB and janitor leave the same words."""
+    if re.fullmatch(r"\d[.,]\d+[eE][-+]?\d\d?", name):  # a radius that a spreadsheet took for a number
+        name = f"{float(name.replace(',', '.')):.6f}"
     plain = re.sub(r"[^a-z0-9]+", "_", re.sub("[\u00b5\u03bc]", "u", name.lower())).strip("_")
     return re.sub(r"^x_?(?=\d|triplet|sphericity)", "", re.sub(r"(?<=\d)_nm", "nm", plain))
 
@@ -38,11 +44,13 @@ def product_of(cells: list[str], titles: str, source: object) -> str | None:
     """The product of a column line: "aod", "inversions" or "sky". One that we do not use is refused by name."""
     names = [plain_name(cell) for cell in cells]
     if "microtops_number" in names or "maritime aerosol network" in titles.lower():
-        raise InputError(
+        raise UnusedProductError(
             f"{source} holds a cruise of the Maritime Aerosol Network; a photometer at a fixed site is needed here"
         )
     if _has(names, _SDA):
-        raise InputError(f"{source} is AERONET's SDA product, of fine and coarse AOD, which is not used; {_INSTEAD}")
+        raise UnusedProductError(
+            f"{source} is AERONET's SDA product, of fine and coarse AOD, which is not used; {_INSTEAD}"
+        )
     if _has(names, _SKY) or ("wavelength_um" in names and not _has(names, _AOD)):
         return "sky"
     return "inversions" if _has(names, _INVERSION) else "aod" if _has(names, _AOD) else None
@@ -56,11 +64,11 @@ def refuse_other_downloads(head: str, source: object) -> None:
         spectral = re.search(r"aod_\d+nm|aot_\d+|\[\d+nm\]", line)
         monthly = re.search(r"\bmonth\b", line) and not re.search("date|(?<!num_)day|time", line)
         if spectral and monthly and (ours or re.search(r"latitude\W+degrees", line)):
-            raise InputError(f"{source} holds AERONET's monthly averages, which are not used; {_INSTEAD}")
+            raise UnusedProductError(f"{source} holds AERONET's monthly averages, which are not used; {_INSTEAD}")
         if re.match(r"\W*site_name\W+l(ong|at)itude\W+decimal", line):
-            raise InputError(f"{source} is AERONET's list of sites, not the data of one")
+            raise UnusedProductError(f"{source} is AERONET's list of sites, not the data of one")
     if ours and len(lines) < 9 and not any(re.search(r"[,;\t ]-?\d*[.,]\d+[,;\t]", line) for line in lines):
-        raise InputError(
+        raise UnusedProductError(
             f"{source} is an empty reply from AERONET, which has no data for that site, period and level; "
             "level 1.5 appears long before level 2.0"
         )

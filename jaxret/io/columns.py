@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from jaxret.errors import InputError
-from jaxret.io.numbers import decimal_mark, is_units_row, parse_numbers, without_fill
+from jaxret.io.numbers import decimal_mark, is_units_row, is_value, parse_numbers, without_fill
 
 
 class Columns(Protocol):
@@ -37,13 +37,9 @@ class DatasetColumns:
         variables = {str(key): each for key, each in dataset.variables.items() if set(each.dims) <= {dim}}
         self.name, self.names, self._variables = name, list(variables), list(variables.values())
         self.units = [str(each.attrs.get("units", "")) for each in self._variables]
-        self._size, self._first = dict(dataset.sizes).get(dim, 1), 0
-        # A row of units turns every column into text.
-        given = [each for key, each in variables.items() if each.ndim and key != dim]
-        while len(self) > 1 and self._first < 3 and given and all(each.dtype.kind in "OUT" for each in given):
-            if not is_units_row(str(each.values[self._first]) for each in given):
-                break
-            self._first += 1
+        self._size = dict(dataset.sizes).get(dim, 1)
+        along = [each for key, each in variables.items() if each.ndim and not (key == dim and each.dtype.kind == "i")]
+        self._first = _units_rows(along)
         if not len(self):
             raise InputError(f"{name} has no rows of data")
 
@@ -74,6 +70,18 @@ class DatasetColumns:
         if getattr(variable.dtype, "tz", None) is not None:  # as text it keeps its offset
             return np.asarray(variable.to_index().astype(str), object)[self._first :]
         return np.broadcast_to(variable.values, self._size)[self._first :]
+
+
+def _units_rows(variables: list[xr.Variable]) -> int:
+    """How many of the first rows hold units, which pandas leaves in place and which turn numbers into text."""
+    if not any(each.dtype.kind in "OUT" for each in variables):
+        return 0
+    rows = list(zip(*(_strings(each[:4].values) for each in variables), strict=True))
+    count = next((number for number, row in enumerate(rows) if not is_units_row(row)), 0)
+    over_values = (
+        any(cell and is_value(below) for cell, below in zip(rows[0], rows[count], strict=True)) if count else False
+    )
+    return count if over_values else 0
 
 
 def _strings(values: np.ndarray) -> np.ndarray:

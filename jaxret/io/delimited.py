@@ -4,28 +4,29 @@ import csv
 import io
 import os
 import re
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from operator import methodcaller
 
 import numpy as np
 import pandas as pd
 
-from jaxret.errors import InputError, InputWarning
-from jaxret.io.numbers import decimal_mark, is_units_row, is_value, parse_numbers, without_fill
+from jaxret.errors import InputError
+from jaxret.io.numbers import decimal_mark, is_value, parse_numbers, without_fill
+from jaxret.io.rows import plain_rows, squared, warn, without_cut_row, without_totals, without_units
 from jaxret.io.text import HEAD_BYTES, read_utf8
 
 HeaderScore = Callable[[list[str]], int]
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
-_UNQUOTED_SEPARATOR = "\x1f"  # ASCII's own unit separator
 _MAX_TITLE_LINES = 200
-_MAX_UNITS_ROWS = 3
 _SAMPLE_ROWS = 200
 _CHUNK_CELLS = 500_000
+
+
+class NoDataError(InputError):
+    """A table that is well formed, but holds nothing."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class Sheet:
         values[self.ragged] = np.nan
         if unreadable:
             row, column, cell = min(unreadable)
-            _warn(
+            warn(
                 f"{self.name}: {cell[:40]!r} in row {row + 1}, column {self.names[column]}, is not a number; "
                 f"{count} such cells count as missing"
             )
@@ -138,7 +139,7 @@ def read_sheets(path: str | os.PathLike[str], score: HeaderScore, expected: str)
     del content
     sheets = [sheet for section in sections if (sheet := _sheet(name, *section)) is not None]
     if not sheets:
-        raise InputError(f"{name} has a header but no rows of data")
+        raise NoDataError(f"{name} has a header but no rows of data")
     return sheets
 
 
@@ -191,20 +192,20 @@ def _title_start(content: bytes, previous: int, place: int, header: Header) -> i
 
 def _sheet(name: str, titles: bytes, header_line: bytes, header: Header, body: bytes) -> Sheet | None:
     ends_cleanly = body.endswith(b"\n")
-    body, separator = _plain_rows(body, header_line, header.separator, name)
+    body, separator = plain_rows(body, header_line, header.separator, name)
     width = len(header.names)
     if not ends_cleanly:
-        body = _without_cut_row(body, separator.encode(), width, name)
-    body, units = _without_units(body, separator, name)
+        body = without_cut_row(body, separator.encode(), width, name)
+    body, units = without_units(without_totals(body, separator, name), separator, name)
     if not body:
         return None
-    body, ragged = _squared(body, separator.encode(), width)
+    body, ragged = squared(body, separator.encode(), width)
     if ragged.any():
         problem = f"{name}: row {np.argmax(ragged) + 1} does not have the header's {width} cells"
         if ragged.all():
             hint = "; with decimal commas, separate the columns by semicolons" if separator == "," else ""
             raise InputError(f"{problem}, nor does any other{hint}")
-        _warn(f"{problem}; {ragged.sum()} such rows count as missing")
+        warn(f"{problem}; {ragged.sum()} such rows count as missing")
     return Sheet(name, titles.decode(), header.names, (units + [""] * width)[:width], body, separator, ragged)
 
 
@@ -217,82 +218,3 @@ def _header_cells(line: str, separator: str) -> list[str]:
     while names and not names[-1]:
         names.pop()
     return names
-
-
-def _plain_rows(body: bytes, header_line: bytes, separator: str, name: str) -> tuple[bytes, str]:
-    """The rows, each ended by a newline, without blank lines, comments, repeated headers and quotes."""
-    # Each pattern starts at a newline, which the regex engine finds quickly in a long file.
-    blank, comment = rb'[\t ,;|"]*', rb"#(?![A-Z/0]+[,;\t!?])[^\n]*"  # #N/A and #DIV/0! are cells, not comments
-    skipped = rb"\n(?:%b|%b|%b)(?=\n)" % (blank, comment, re.escape(header_line))
-    body = re.sub(skipped, b"", b"\n%b\n" % body)[1:]
-    if separator == " ":
-        body = re.sub(rb"(?m)^ | $", b"", re.sub(rb"[ \t]+", b" ", body))
-    if b'"' not in body:
-        return body, separator
-    lines = io.TextIOWrapper(io.BytesIO(body), encoding="utf-8", newline="\n")
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    rows = []
-    try:
-        for cells in reader:
-            row = _UNQUOTED_SEPARATOR.join(cells)
-            if "\n" in row.rstrip("\n") and row.count(separator) >= header_line.count(separator.encode()):
-                raise csv.Error("a quotation mark is not closed")
-            rows.append(row.replace("\n", " ").encode() + b"\n")
-    except csv.Error as error:
-        raise InputError(f"{name}, row {len(rows) + 1}: {error}") from error
-    return b"".join(rows), _UNQUOTED_SEPARATOR
-
-
-def _without_cut_row(body: bytes, separator: bytes, width: int, name: str) -> bytes:
-    """For a file with no final line end: drop the last row if it lacks cells, or digits that all others have."""
-    *earlier, last = (row.split(separator) for row in body[-4 * HEAD_BYTES : -1].split(b"\n")[-50:])
-    endings = [row[width - 1].strip() for row in earlier if len(row) >= width]
-    if len(last) == width and len(endings) >= 3:
-        ending = last[-1].strip()
-        decimals = {_decimals(cell) for cell in endings}
-        is_cut = (len(decimals) == 1 and _decimals(ending) < min(decimals)) or (not ending and all(endings))
-        if not is_cut and len(ending) < min(map(len, endings)):
-            _warn(f"{name} ends in {ending.decode()!r} with no line end; check that its last row is complete")
-    else:
-        is_cut = len(last) < width
-    if not body or not is_cut:
-        return body
-    _warn(f"{name} is cut short in its last row, which was left out")
-    return body[: body.rfind(b"\n", 0, -1) + 1]
-
-
-def _decimals(cell: bytes) -> int:
-    match = re.fullmatch(rb"[-+]?\d*[.,](\d*(?:[eE][-+]?\d*)?)", cell)
-    return len(match[1]) if match else 0
-
-
-def _without_units(body: bytes, separator: str, name: str) -> tuple[bytes, list[str]]:
-    """Drop the first rows that hold units or descriptions, here and wherever they recur; and the first one's cells."""
-    units: list[str] = []
-    for _ in range(_MAX_UNITS_ROWS):
-        first = body[: body.find(b"\n") + 1]
-        cells = [cell.strip() for cell in first.decode().split(separator)]
-        if not is_units_row(cells):
-            break
-        body, units = (b"\n" + body).replace(b"\n" + first, b"\n")[1:], units or cells
-    if units:
-        _warn(f"{name}: the row under the header has no numbers and was skipped; units come from the column names")
-    return body, units
-
-
-def _squared(body: bytes, separator: bytes, width: int) -> tuple[bytes, np.ndarray]:
-    """Rows of exactly `width` cells, and which of them had to be emptied for that."""
-    counts = np.fromiter(map(methodcaller("count", separator), io.BytesIO(body)), dtype=int) + 1
-    ragged = np.zeros(len(counts), dtype=bool)
-    if (counts == width).all():
-        return body, ragged
-    rows = body.split(b"\n")
-    for row in np.flatnonzero(counts != width):
-        cells = rows[row].split(separator)
-        ragged[row] = len(cells) < width or any(map(bytes.strip, cells[width:]))
-        rows[row] = separator * (width - 1) if ragged[row] else separator.join(cells[:width])
-    return b"\n".join(rows), ragged
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=3)

@@ -86,15 +86,22 @@ def _expanded(path: Path, strays: list[Path], depth: int) -> list[Path]:
             if files := [file for entry in level for file in _expanded(entry, strays, depth + 1)]:
                 return files
         return []
-    inside = None
-    with suppress(InputError):  # its reader will say what is wrong
-        inside = members(path)
-    if inside is not None and len(inside) != 1:
+    if (inside := _several_members(path)) is not None:
         return [file for member in inside for file in _expanded(Found(member), strays, depth + 1)]
     if depth and _is_stray(path):
         strays.append(path)
         return []
     return [path]
+
+
+def _several_members(path: Path) -> list[Path] | None:
+    """None for a plain file, and for an archive of one file, which stands for that file."""
+    with suppress(InputError):  # its reader will say what is wrong
+        for _ in range(_MAX_DEPTH):
+            if (inside := members(path)) is None or len(inside) != 1:
+                return inside
+            path = inside[0]
+    return None
 
 
 def _is_stray(path: Path) -> bool:

@@ -8,6 +8,9 @@ import pandas as pd
 
 MISSING = ("", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "none", "null", "nat")
 FILL_VALUES = (-999.0, -999.9, -9999.0, -9999.9, -99999.0)
+_FULL_WIDTH = {
+    code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)
+}  # digits and signs, as East Asian keyboards type them
 _VALUE = re.compile(r"[-+\u2212]?[.,]?\d[\d.,' ]*([eEdD][-+]?\d+)?|\d+([-/.:])\w+\2\d+.*|\d\d?:\d\d.*|\d{8}.*")
 
 
@@ -24,6 +27,7 @@ def decimal_mark(cells: Iterable[str]) -> str:
 def parse_numbers(cells: pd.Series, mark: str) -> tuple[np.ndarray, np.ndarray]:
     """The values of a column that the CSV parser could not read, and which cells are neither numbers nor blank."""
     text = cells.astype(object).where(cells.notna(), "").astype(str).str.strip()
+    text = text.str.translate(_FULL_WIDTH)
     missing = text.str.lower().isin(MISSING).to_numpy()
     text = text.str.replace("[\u2212\u2013]", "-", regex=True).str.replace(
         r"(?<=[\d.])[dD](?=[-+]?\d)", "e", regex=True
@@ -49,9 +53,10 @@ def is_value(cell: str) -> bool:
 
 
 def is_units_row(cells: Iterable[str]) -> bool:
-    """Whether a row holds words, and no value but the 1 of a quantity without a unit."""
-    given = [cell for cell in (cell.strip().lower() for cell in cells) if cell not in (*MISSING, "1", "0-1")]
-    return bool(given) and not any(map(is_value, given))
+    """Whether a row holds words or dashes, and no value but the 1 of a quantity without a unit."""
+    words = [cell.strip().lower() for cell in cells]
+    given = [word for word in words if word not in (*MISSING, "1", "0-1")]
+    return not any(map(is_value, given)) if given else "-" in words and set(words) <= {"", "-"}
 
 
 def without_fill(values: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 import os
 import re
 import tempfile
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from enum import Enum
@@ -10,8 +11,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from jaxret.errors import InputError
-from jaxret.io.aeronet_kinds import is_column_line, product_of, refuse_other_downloads
+from jaxret.errors import InputError, InputWarning
+from jaxret.io.aeronet_kinds import UnusedProductError, is_column_line, product_of, refuse_other_downloads
 from jaxret.io.archives import blocks, first_bytes, is_packed
 from jaxret.io.delimited import find_header
 from jaxret.io.folders import HDF4_MAGIC, NETCDF_MAGIC, each_once, files_of
@@ -57,11 +58,26 @@ def _listed(inputs: Sources | None) -> list[Path | xr.Dataset]:
         hollow = not inputs.data_vars and os.path.isfile(inputs.encoding.get("source", ""))
         return [Path(inputs.encoding["source"]) if hollow else inputs]
     if isinstance(inputs, str | os.PathLike):
-        return list(files_of(inputs if isinstance(inputs, Path) else Path(inputs)))
+        return list(_of_use(files_of(inputs if isinstance(inputs, Path) else Path(inputs))))
     if not isinstance(inputs, Iterable) or hasattr(inputs, "to_xarray"):
         hint = "; convert it with .to_xarray()" if hasattr(inputs, "to_xarray") else ""
         raise InputError(f"an input must be a path or an xarray Dataset, not {type(inputs).__name__}{hint}")
     return [source for item in inputs for source in _listed(item)]
+
+
+def _of_use(files: list[Path]) -> list[Path]:
+    """The files of a folder or archive, less the AERONET products that no command takes, if there are others."""
+    unused = {}
+    for file in files if len(files) > 1 else ():
+        try:
+            file_kind(file)
+        except InputError as error:
+            unused |= {file: error} if isinstance(error, UnusedProductError) else {}
+    if not unused or len(unused) == len(files):
+        return files
+    more = f", with {len(unused) - 1} more such files" if len(unused) > 1 else ""
+    warnings.warn(f"{next(iter(unused.values()))}. It is skipped{more}", InputWarning, stacklevel=2)
+    return [file for file in files if file not in unused]
 
 
 def _flattened(tree: xr.DataTree) -> xr.Dataset:

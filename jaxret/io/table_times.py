@@ -12,7 +12,7 @@ from jaxret.errors import InputWarning
 from jaxret.io.columns import Columns
 from jaxret.io.numbers import MISSING
 from jaxret.io.sun_check import LOCAL_CLOCK, StatedSun, check_against_sun
-from jaxret.io.time_columns import TimeColumns, UnknownTimeError, best_columns, clock_of, time_columns
+from jaxret.io.time_columns import TimeColumns, UnknownTimeError, best_columns, clock_of, time_columns, unnamed_clock
 from jaxret.io.time_headings import Heading
 from jaxret.io.time_zones import LOCAL_WORDS, ZONE_ADVICE, chosen_zone, parse_zone, to_utc
 from jaxret.io.times import AmbiguousDatesError, check_date_order, parse_times, states_zone
@@ -29,6 +29,7 @@ def table_times(
     time_zone: str | float | None = None,
     sun: StatedSun | None = None,
     advice: str = LOCAL_CLOCK,
+    needs_clock: bool = True,
 ) -> np.ndarray | None:
     """The UTC time of each row.
 
@@ -38,6 +39,7 @@ def table_times(
         time_zone: the zone of times for which the table names none. Without it they are UTC.
         sun: the table's own solar zenith angles and position. They settle the order of a date, and test the clock.
         advice: what the message about a shifted clock tells the user to do.
+        needs_clock: whether a date without a time of day is a fault.
 
     Returns:
         datetime64[ns], with NaT for a row whose time cannot be read; None if no column holds a date.
@@ -47,6 +49,8 @@ def table_times(
     groups, zone_column = time_columns(table)
     if (group := best_columns(table, groups)) is None:
         return None
+    if not group.clocked:
+        _name_missing_clock(table, group, needs_clock)
 
     def read(order: str | None) -> np.ndarray:
         times, zoned = _clock_times(table, group, order)
@@ -63,6 +67,17 @@ def table_times(
     if sun is not None and (times != times.astype("datetime64[D]"))[~np.isnat(times)].any():
         check_against_sun(times, sun, table.name, advice)
     return times
+
+
+def _name_missing_clock(table: Columns, group: TimeColumns, needs_clock: bool) -> None:
+    problem = f"{table.name} has a date but no time of day"
+    if other := unnamed_clock(table):
+        problem += f"; if {other} is its clock, name that column time, and give --time-zone unless it is UTC"
+        if needs_clock:
+            raise UnknownTimeError(problem)
+    elif not needs_clock or "date" not in group.roles or ":" in "".join(table.sample(group.roles["date"][0])[:1])[8:]:
+        return
+    warnings.warn(f"{problem}. Its rows are put at midnight", InputWarning, stacklevel=3)
 
 
 def _clock_times(table: Columns, group: TimeColumns, order: str | None) -> tuple[np.ndarray, np.ndarray]:

@@ -151,7 +151,9 @@ def _read(
     time = None
     try:
         sun = _stated_sun(table, names, columns, site)
-        time = table_times(table, date_order=date_order, time_zone=time_zone, sun=sun)
+        time = table_times(
+            table, date_order=date_order, time_zone=time_zone, sun=sun, needs_clock="time" in layout.required
+        )
     except UnknownTimeError as error:
         if "time" in layout.required or time_zone is not None:
             raise

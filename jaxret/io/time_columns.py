@@ -1,16 +1,18 @@
 """Which of a table's columns make up its time, where it has dates and clocks in several zones."""
 
 import re
+import warnings
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 
 import numpy as np
 
-from jaxret.errors import InputError
+from jaxret.errors import InputError, InputWarning
 from jaxret.io.clocks import DUMMY_DATE, parse_clocks
 from jaxret.io.columns import Columns
 from jaxret.io.numbers import MISSING
 from jaxret.io.time_headings import Heading, time_heading
+from jaxret.io.times import parse_times, states_zone
 
 _HAS_DATE = re.compile(r"\d{8}|\d+([-/.])\w+\1\d+\D+\d|\d{4}[-/]\d|\d([-/.:])\d\d?\2\d{4}|[a-z]{3}.*\b\d{4}\b", re.I)
 _HAS_CLOCK = re.compile(r"\d[Tt_ ,]+(at )?\d\d?:?\d\d(?<![ ,]\d{4})|\d{10}|\d[-/.:]\d+[Tt_ ]\d{4}")
@@ -64,11 +66,31 @@ def time_columns(table: Columns) -> tuple[list[TimeColumns], tuple[int, Heading]
             del roles[role]
         if role not in roles:
             roles[role] = column, heading
-        elif table.names[roles[role][0]].lower() == name.lower() and table.sample(roles[role][0]) != table.sample(
-            column
-        ):
+        elif role == "stamp" and heading.role != "date":
+            roles[role] = _surer(table, roles[role], (column, heading))
+        elif table.names[twin := roles[role][0]].lower() == name.lower() and table.sample(twin) != table.sample(column):
             raise InputError(f"{table.name} has more than one column named {name.lower()}")
     return list(groups.values()), zone_column
+
+
+def _surer(table: Columns, first: tuple[int, Heading], second: tuple[int, Heading]) -> tuple[int, Heading]:
+    """Of two columns of date and time whose headings name no zone, the one whose cells do; else they must agree."""
+    cells = [np.array(table.sample(column), object) for column, _ in (first, second)]
+    zoned = [states_zone(each).any() for each in cells]
+    if zoned[0] != zoned[1] or not any(cells[0]) or not any(cells[1]):
+        return first if zoned[0] or not any(cells[1]) else second
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        apart = [np.subtract(*(parse_times(each, table.name, order) for each in cells)) for order in _orders(cells)]
+    if all((np.abs(each) >= np.timedelta64(1, "m")).any() for each in apart):
+        raise InputError(
+            f"{table.name} has more than one column of time, {table.names[first[0]]} and {table.names[second[0]]}, "
+            "and they differ; add (UTC) to the heading of the one that is UTC"
+        )
+    return first
+
+
+def _orders(cells: list[np.ndarray]) -> tuple[str | None, ...]:
+    return ("dmy", "mdy") if any(re.match(r"\d\d?[-/]", each[0]) for each in cells) else (None,)
 
 
 def _role(heading: Heading, sample: list[str]) -> str:
@@ -98,10 +120,7 @@ def best_columns(table: Columns, groups: list[TimeColumns]) -> TimeColumns | Non
         if any("time" in group.roles for group in groups):
             _refuse_undated(table, groups)
         return None
-    best = min(whole, key=lambda group: (not group.clocked, group.zone != UTC, group.zone is None, group.local))
-    if not best.clocked:
-        _require_no_clock(table)
-    return best
+    return min(whole, key=lambda group: (not group.clocked, group.zone != UTC, group.zone is None, group.local))
 
 
 def _refuse_undated(table: Columns, groups: list[TimeColumns]) -> None:
@@ -113,13 +132,12 @@ def _refuse_undated(table: Columns, groups: list[TimeColumns]) -> None:
     )
 
 
-def _require_no_clock(table: Columns) -> None:
+def unnamed_clock(table: Columns) -> str | None:
+    """The name of a column whose cells look like clock times, though its heading does not say so."""
     for column, name in enumerate(table.names):
-        cells = set(table.sample(column)) - {""}
-        if len(cells) > 1 and all(map(_CLOCK.fullmatch, cells)):
-            raise UnknownTimeError(
-                f"{table.name} has a date but no time; if {name} is its clock, name that column time"
-            )
+        if (cells := set(table.sample(column)) - {""}) and all(map(_CLOCK.fullmatch, cells)):
+            return name
+    return None
 
 
 def _require_one_day(table: Columns, groups: list[TimeColumns]) -> None:

@@ -83,7 +83,10 @@ def parse_times(
         cell = (cells if shown is None else shown)[row]
         problem = f"{name}: {cell!r} in row {row + 1} is not a date and time such as 2020-04-03T10:28:00+02:00"
         if np.isnat(times).all():
-            raise InputError(problem)
+            is_count = re.fullmatch(r"[3-6]\d{4}([.,]\d*)?", str(cell))  # its first day depends on the program
+            raise InputError(
+                problem + ("; it looks like a spreadsheet's count of days, so format it as a date" if is_count else "")
+            )
         warnings.warn(f"{problem}; {unreadable.sum()} such rows have no time", InputWarning, stacklevel=2)
     return times[row_of]
 

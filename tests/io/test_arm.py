@@ -9,6 +9,9 @@ from hypothesis import strategies as st
 from jaxret import InputError
 from jaxret.io import read_shadowband
 
+# The four samples keep the sun at 60 degrees, whatever their time.
+pytestmark = pytest.mark.filterwarnings("ignore:.*the clock disagrees")
+
 CENTRES_NM = [413.3, 501.0, 613.5, 671.4, 869.3, 939.4]
 
 

@@ -4,7 +4,6 @@ from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
-import h5py
 import xarray as xr
 
 from jaxret.errors import InputError
@@ -91,6 +90,8 @@ def _read_netcdf(path: Path) -> xr.Dataset:
 
 
 def _has_variables_on_top(path: Path) -> bool:
+    import h5py  # slow to import, and a matchup table does without
+
     with suppress(OSError, KeyError, RuntimeError), h5py.File(path, "r") as file:
         return any(name in file for name in (_OMI_MARK, modis.REFLECTANCE, *maiac.MARKS))
     return False

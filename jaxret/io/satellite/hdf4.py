@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from pyhdf.error import HDF4Error
-from pyhdf.SD import SD
 
 from jaxret.errors import InputError
 from jaxret.io.sources import source_name
@@ -20,7 +18,7 @@ from .tai93 import EPOCH
 class Hdf4File:
     """An open HDF4 file whose faults are all `InputError`."""
 
-    def __init__(self, path: Path, handle: SD) -> None:
+    def __init__(self, path: Path, handle: Any) -> None:
         self.path, self._handle = path, handle
         self.names = set(handle.datasets())
 
@@ -88,6 +86,9 @@ def open_hdf4(source: str | PathLike[str] | xr.Dataset) -> Iterator[Hdf4File]:
     if isinstance(source, xr.Dataset):
         yield OpenedHdf4(source)
         return
+    from pyhdf.error import HDF4Error  # slow to import, and a matchup table does without
+    from pyhdf.SD import SD
+
     path = Path(source)
     try:
         handle = SD(str(path))

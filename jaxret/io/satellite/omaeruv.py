@@ -8,7 +8,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 import xarray as xr
 
@@ -40,6 +39,8 @@ def read_omaeruv(path: str | PathLike[str] | xr.Dataset) -> xr.Dataset:
     name = Path(source_name(path))
     if isinstance(path, xr.Dataset):
         return swath_dataset(name, "OMI", BANDS_NM, _fields(_Swath(name, path.variables)))
+    import h5py  # slow to import, and a matchup table does without
+
     try:
         with h5py.File(name, "r") as file:
             if SWATH not in file:
@@ -57,7 +58,7 @@ class _Swath:
 
     def read(self, name: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
         data_set = self.data_sets.get(name)
-        if not isinstance(data_set, h5py.Dataset | xr.Variable) or data_set.dtype.kind not in "fiuM":
+        if data_set is None or not hasattr(data_set, "dtype") or data_set.dtype.kind not in "fiuM":
             hint = "" if isinstance(self.data_sets, dict) else "; open all its groups, with xarray.open_datatree"
             raise InputError(f"{self.path}: the data set {name} is missing{hint}")
         if shape is not None and data_set.shape != shape:
