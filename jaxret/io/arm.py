@@ -86,12 +86,16 @@ def _times(dataset: xr.Dataset, sun: StatedSun, name: str) -> np.ndarray:
         readings += [seconds + base % 86400 for seconds in (time, offset) if seconds is not None]
     size = np.size(sun.sza_deg)
     times = [as_times(np.ravel(seconds)) for seconds in readings if seconds is not None and seconds.size == size]
+    times = [each for each in times if not np.isnat(each).all()] or times
     if not times:
         raise InputError(f"{name} is not an ARM MFRSR b1 file: it has no variable time with units, nor time_offset")
-    chosen = next((each for each in times if sun.agrees(each) and not np.isnat(each).all()), times[0])
-    steps_h = np.abs(np.diff(chosen[~np.isnat(chosen)])) / np.timedelta64(1, "h")
+    steps_h = np.abs(np.diff(times[0][~np.isnat(times[0])])) / np.timedelta64(1, "h")
+    step_h = float(np.median(steps_h)) if steps_h.size else 0.0
+    # Resampling leaves the middle of each interval in `time_offset`, which is no reason to overrule the new stamps.
+    others = [each for each in times[1:] if (np.abs(each - times[0]) / np.timedelta64(1, "h") > step_h).any()]
+    chosen = next((each for each in (times[0], *others) if sun.agrees(each)), times[0])
     advice = "ARM's times must stay UTC, and a mean must be stamped with the middle of its interval"
-    check_against_sun(chosen, sun, name, advice, slack_h=max(0.5, np.median(steps_h) if steps_h.size else 0))
+    check_against_sun(chosen, sun, name, advice, slack_h=max(0.5, step_h))
     return chosen
 
 

@@ -54,6 +54,8 @@ def unix_seconds(variable: xr.Variable) -> np.ndarray | None:
     """
     units = str(variable.attrs.get("units") or variable.encoding.get("units", ""))
     scale = _scale(units)
+    if variable.dtype.kind == "O":  # cftime's dates, or Python's
+        return _since_1970(np.array([str(moment) for moment in variable.values.ravel()], "datetime64[us]"))
     if variable.dtype.kind != "M":
         return None if scale is None else unpacked(variable) * scale[0] + scale[1]
     seconds = _since_1970(variable.values)

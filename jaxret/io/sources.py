@@ -67,7 +67,7 @@ def _listed(inputs: Sources | None) -> list[Path | xr.Dataset]:
 
 def _of_use(files: list[Path]) -> list[Path]:
     """The files of a folder or archive, less the AERONET products that no command takes, if there are others."""
-    unused = {}
+    unused: dict[Path, InputError] = {}
     for file in files if len(files) > 1 else ():
         try:
             file_kind(file)

@@ -47,6 +47,9 @@ def opened(start="2019-04-02 15:00:02", **changes):
 CHANGES = {
     "not decoded": lambda day: stored_day(),
     "decoded": lambda day: day,
+    "as cftime": lambda day: day.assign_coords(
+        time=xr.date_range("2019-04-02 15:00:02", periods=6, freq="10min", use_cftime=True)
+    ),
     "offset alone": lambda day: day.drop_vars("time"),
     "units forgotten": lambda day: day.drop_encoding(),
     "attributes lost": lambda day: day.drop_attrs(),
@@ -103,6 +106,19 @@ def test_a_resampled_day_has_its_new_times_and_no_averaged_flag_passes():
         record = read_shadowband(day.resample(time="20min").mean())
     assert_array_equal(record.time, day.time[::2])
     assert_allclose(record.diffuse[:, 0], [0.15, np.nan, np.nan])
+
+
+def test_long_means_keep_their_stamps_and_are_warned_of():
+    day = right("2019-04-02 15:00:00")
+    with pytest.warns(InputWarning, match="middle of its interval"):
+        assert (
+            read_shadowband(
+                day.assign(time_offset=stored_day("2019-04-02 15:00:00").time_offset.variable)
+                .resample(time="1h")
+                .mean()
+            ).time
+            == day.time[0]
+        )
 
 
 def test_a_day_moved_to_local_time_is_refused():
