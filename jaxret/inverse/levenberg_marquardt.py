@@ -1,10 +1,10 @@
 """Levenberg-Marquardt with bounds."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxret.inverse.objective import Fit, Objective, zeros_like_output
@@ -45,67 +45,73 @@ class LevenbergMarquardt:
         return jax.lax.while_loop(lambda state: ~state.stop, lambda state: self.iterate(objective, state), first).best
 
     def begin(self, objective: Objective, start: Array) -> State:
-        """The state before the first evaluation. With `iterate`, it lets a Python loop drive the fit."""
-        nothing = Fit(
-            x=start,
-            residuals=zeros_like_output(objective.residuals, start),
-            jacobian=zeros_like_output(objective.jacobian, start),
-            iterations=jnp.zeros((), jnp.int32),
-            converged=jnp.zeros((), bool),
-        )
-        zero, no = jnp.zeros((), start.dtype), jnp.zeros((), bool)
-        return State(nothing, zero + jnp.inf, start, zero, zero, zero, no, no)
+        """The state before the first evaluation. With `iterate`, it lets a Python loop drive the fit.
+
+        If `start` is a NumPy array, so is all that follows from it, and nothing needs compiling.
+        """
+        xp = start.__array_namespace__()
+        zero, no = xp.zeros((), start.dtype), xp.zeros((), bool)
+        functions = objective.residuals, objective.jacobian
+        residuals, jacobian = (zero if xp is np else zeros_like_output(each, start) for each in functions)
+        nothing = Fit(start, residuals, jacobian, xp.zeros((), xp.int32), no)
+        return State(nothing, zero + np.inf, start, zero, zero, zero, no, no)
 
     def iterate(self, objective: Objective, state: State) -> State:
         """Judge the trial point, then propose the next."""
+        xp = state.trial.__array_namespace__()
         trial_residuals = objective.residuals(state.trial)
-        trial_cost = jnp.sum(trial_residuals**2)
+        trial_cost = xp.sum(trial_residuals**2)
         accepted = (state.best.iterations == 0) | (trial_cost < state.cost)
-        x = jnp.where(accepted, state.trial, state.best.x)
-        residuals = jnp.where(accepted, trial_residuals, state.best.residuals)
-        cost = jnp.where(accepted, trial_cost, state.cost)
-        jacobian = jax.lax.cond(accepted, objective.jacobian, lambda _: state.best.jacobian, x)
+        x = xp.where(accepted, state.trial, state.best.x)
+        residuals = xp.where(accepted, trial_residuals, state.best.residuals)
+        cost = xp.where(accepted, trial_cost, state.cost)
+        jacobian = (_choose if xp is np else jax.lax.cond)(
+            accepted, objective.jacobian, lambda _: state.best.jacobian, x
+        )
         damping, tolerance = self._damping(state, trial_cost, accepted), self.atol + self.rtol * cost
 
         # A failed step shows how the model curves. Solving again with that curve in the residuals bends the step.
         failed = state.trial - x
-        retry = ~accepted & ~state.is_retry & jnp.isfinite(trial_cost) & (state.promised > 4 * tolerance)
-        curved = jnp.where(retry, trial_residuals - jacobian.apply(failed), residuals)
+        retry = ~accepted & ~state.is_retry & xp.isfinite(trial_cost) & (state.promised > 4 * tolerance)
+        curved = xp.where(retry, trial_residuals - jacobian.apply(failed), residuals)
         gradient = jacobian.transpose_apply(curved)
         step = -jacobian.solve(
-            gradient, jnp.where(retry, state.damping, damping) + objective.hold_at_bounds(x, gradient)
+            gradient, xp.where(retry, state.damping, damping) + objective.hold_at_bounds(x, gradient)
         )
-        bent = retry & (jnp.sum((step - failed) ** 2) < jnp.sum(failed**2))
-        bent &= jnp.sum((curved + jacobian.apply(step)) ** 2) < cost
-        step = jnp.where(retry & ~bent, failed / 3, step)
+        bent = retry & (xp.sum((step - failed) ** 2) < xp.sum(failed**2))
+        bent &= xp.sum((curved + jacobian.apply(step)) ** 2) < cost
+        step = xp.where(retry & ~bent, failed / 3, step)
 
-        length_squared = jnp.sum(step**2)
-        change_squared = jnp.sum(jacobian.apply(step) ** 2)
-        trial = jnp.clip(x + step, objective.lower, objective.upper)
+        length_squared = xp.sum(step**2)
+        change_squared = xp.sum(jacobian.apply(step) ** 2)
+        trial = xp.clip(x + step, objective.lower, objective.upper)
         change = jacobian.apply(trial - x)
 
         # A step may promise little merely because it is damped: that counts only once a longer one has failed.
         little_left = ~retry & (change_squared + 2 * damping * length_squared <= tolerance)
-        converged = little_left & (~accepted | (damping * length_squared <= change_squared)) & jnp.isfinite(cost)
+        converged = little_left & (~accepted | (damping * length_squared <= change_squared)) & xp.isfinite(cost)
         iterations = state.best.iterations + 1
-        curvature = change_squared / jnp.maximum(length_squared, jnp.finfo(x.dtype).tiny)
+        curvature = change_squared / xp.maximum(length_squared, xp.finfo(x.dtype).tiny)
         return State(
             best=Fit(x, residuals, jacobian, iterations, converged),
             cost=cost,
             trial=trial,
-            promised=jnp.where(bent, state.promised, -jnp.sum(change * (2 * residuals + change))),
-            curvature=jnp.where(bent, state.curvature, curvature),
-            damping=jnp.where(bent, state.damping, damping),
+            promised=xp.where(bent, state.promised, -xp.sum(change * (2 * residuals + change))),
+            curvature=xp.where(bent, state.curvature, curvature),
+            damping=xp.where(bent, state.damping, damping),
             is_retry=retry,
-            stop=converged | (iterations >= self.max_iterations) | ~jnp.isfinite(cost + length_squared),
+            stop=converged | (iterations >= self.max_iterations) | ~xp.isfinite(cost + length_squared),
         )
 
     def _damping(self, state: State, trial_cost: Array, accepted: Array) -> Array:
+        xp = state.trial.__array_namespace__()
         gain = (state.cost - trial_cost) / state.promised
-        eased = state.damping * jnp.select([(gain > 0.75) & ~state.is_retry, gain > 0.25], [0.1, 0.5], 2.0)
+        eased = state.damping * xp.select([(gain > 0.75) & ~state.is_retry, gain > 0.25], [0.1, 0.5], 2.0)
         # Damping far below the curvature changes nothing, so after a failure go straight to a step a third as long.
         stiffened = 3 * state.damping + 2 * state.curvature
-        damping = jnp.where(
-            state.best.iterations == 0, self.damping * trial_cost, jnp.where(accepted, eased, stiffened)
-        )
-        return jnp.maximum(damping, jnp.finfo(state.trial.dtype).eps).astype(state.trial.dtype)
+        damping = xp.where(state.best.iterations == 0, self.damping * trial_cost, xp.where(accepted, eased, stiffened))
+        return xp.maximum(damping, xp.finfo(state.trial.dtype).eps).astype(state.trial.dtype)
+
+
+def _choose(condition: Any, if_true: Any, if_false: Any, x: Array) -> Any:
+    return (if_true if condition else if_false)(x)

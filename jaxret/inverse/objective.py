@@ -58,7 +58,7 @@ class Objective(NamedTuple):
     def hold_at_bounds(self, x: Array, gradient: Array) -> Array:
         """Damping that freezes the unknowns which the gradient presses against a bound."""
         pressed = ((x <= self.lower) & (gradient > 0)) | ((x >= self.upper) & (gradient < 0))
-        return jnp.where(pressed, _HELD, 0).astype(x.dtype)
+        return pressed.astype(x.dtype) * _HELD
 
 
 class Fit(NamedTuple):

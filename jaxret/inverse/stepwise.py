@@ -2,20 +2,18 @@
 
 Inside a traced loop, a costly model would be compiled anew for every size of stack, and would run on one core. Called
 from here, a model that is compiled for one pixel serves every stack, and its pixels can be spread over the cores.
+The steps themselves are NumPy, so no size of stack has anything to compile.
 """
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
-from jax import Array
 
-from jaxret.inverse.levenberg_marquardt import LevenbergMarquardt, State
-from jaxret.inverse.multipixel import BlockJacobian, stack_residuals
+from jaxret.inverse.levenberg_marquardt import LevenbergMarquardt
 from jaxret.inverse.neighbours import Coupling
 from jaxret.inverse.objective import Objective
+from jaxret.inverse.tied_blocks import TiedBlocks, Ties
 
 # From the x of some pixels and their numbers, to an array with a row for each.
 PixelFunction = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -38,14 +36,19 @@ def fit_stepwise(
     start: np.ndarray,
     bounds: tuple[np.ndarray, np.ndarray],
     optimiser: Callable[[int], LevenbergMarquardt],
+    alike: Sequence[np.ndarray] = (),
 ) -> StackFit:
     """Fit x (pixels, unknowns), given each pixel's own `residuals` and their Jacobian `blocks`.
 
     Each group of tied pixels is its own problem, with `optimiser(pixels in the group)`; the groups advance together.
     The steps are found in double precision, whatever that of the model: the normal equations need it.
+    `alike` is as for `Ties.of`, and only saves time.
     """
-    groups = [(members, coupling.among(members)) for members in coupling.groups(len(start))]
-    states: dict[int, State] = {}
+    groups = [
+        (members, Ties.of(coupling.among(members), members.size, [labels[members] for labels in alike]))
+        for members in coupling.groups(len(start))
+    ]
+    states: dict[int, Any] = {}
     trial, everyone = np.clip(start, *bounds), np.arange(len(start))
     own, own_blocks = (np.array(function(trial, everyone), float) for function in (residuals, blocks))
     fit = StackFit(trial.copy(), own.copy(), own_blocks, np.zeros(len(start), int), np.zeros(len(start), bool))
@@ -53,10 +56,10 @@ def fit_stepwise(
     while True:
         for group in running:
             members, ties = groups[group]
-            known, stepper = (own[members], own_blocks[members], ties, bounds), optimiser(members.size)
-            with jax.enable_x64():
-                state = states[group] if group in states else _begin(stepper, known, trial[members])
-                states[group] = state = jax.tree.map(np.asarray, _iterate(stepper, known, state))
+            objective, stepper = _objective(own[members], own_blocks[members], ties, bounds), optimiser(members.size)
+            state = states[group] if group in states else stepper.begin(objective, trial[members])
+            with np.errstate(all="ignore"):  # both sides of each choice are computed
+                states[group] = state = stepper.iterate(objective, state)
             trial[members], fit.x[members] = state.trial, state.best.x
             fit.residuals[members] = state.best.residuals[: own[members].size].reshape(members.size, -1)
             fit.iterations[members] = state.best.iterations
@@ -73,20 +76,11 @@ def fit_stepwise(
             own_blocks[moved] = blocks(trial[moved], moved)
 
 
-def _cost(own: np.ndarray, x: np.ndarray, members: np.ndarray, ties: Coupling) -> float:
-    return np.sum(own[members] ** 2) + np.sum(ties.residuals(x[members]) ** 2)
+def _cost(own: np.ndarray, x: np.ndarray, members: np.ndarray, ties: Ties) -> float:
+    return np.sum(ties.stacked(own[members], x[members]) ** 2)
 
 
-def _objective(own: Array, blocks: Array, coupling: Coupling, bounds: tuple[Array, Array]) -> Objective:
+def _objective(own: np.ndarray, blocks: np.ndarray, ties: Ties, bounds: tuple[Any, Any]) -> Any:
     """An objective that holds for the one trial point at which the model has been evaluated."""
-    return Objective(partial(stack_residuals, own, coupling), lambda _: BlockJacobian(blocks, coupling), *bounds)
-
-
-@partial(jax.jit, static_argnums=0)
-def _begin(optimiser: LevenbergMarquardt, known: tuple, start: Array) -> State:
-    return optimiser.begin(_objective(*known), start)
-
-
-@partial(jax.jit, static_argnums=0)
-def _iterate(optimiser: LevenbergMarquardt, known: tuple, state: State) -> State:
-    return optimiser.iterate(_objective(*known), state)
+    parts: tuple[Any, ...] = lambda x: ties.stacked(own, x), lambda _: TiedBlocks(blocks, ties), *bounds
+    return Objective(*parts)

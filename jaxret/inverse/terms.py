@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -93,10 +95,13 @@ class Smoothness(Constraint):
     coordinate: ArrayLike | tuple[float, ...] | None = None
 
     def residuals(self, unknowns: Unknowns, x: Array) -> Array:
-        differences = unknowns.transformed(x)[self.name]
+        return self.of(unknowns.transformed(x)[self.name]).ravel()
+
+    def of(self, differences: Any, xp: ModuleType = jnp) -> Any:
+        """The residuals of the unknown's values, or of their logarithms. `xp` may be `numpy`."""
         for order in range(1, self.order + 1):
-            differences = jnp.diff(differences)
+            differences = xp.diff(differences)
             if self.coordinate is not None:
-                coordinate = jnp.asarray(self.coordinate)
+                coordinate = xp.asarray(self.coordinate)
                 differences = differences * order / (coordinate[order:] - coordinate[:-order])
-        return (differences / self.sigma).ravel()
+        return differences / self.sigma
