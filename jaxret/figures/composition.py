@@ -6,22 +6,12 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from jaxret.component_names import MEANINGS
 from jaxret.figures.style import COLOURS, new_figure, say_empty, wavelength_colours
 from jaxret.io.pixels import RADIANCES, scattering_cosine
 
 _MOST_MAPS = 6
 _VOLUME = "volume (µm³/µm²)"
-_NAMES = {
-    "BC": "black carbon",
-    "BrC": "brown carbon",
-    "FNAI": "fine insoluble",
-    "FNAS": "fine salt",
-    "FAWC": "fine water",
-    "CAI": "iron oxide",
-    "CNAI": "coarse insoluble",
-    "CNAS": "coarse salt",
-    "CAWC": "coarse water",
-}
 _SYMBOLS = dict(zip(RADIANCES, ("I", "Q", "U", "polarised reflectance", "degree of polarisation"), strict=True))
 
 
@@ -42,7 +32,9 @@ def _panels(result: xr.Dataset, components: list[str]) -> list[tuple[str, xr.Dat
         band = band.isel(mode=0, missing_dims="ignore")
         return panels + [(f"{name} at {at}", band[name], band[f"{name}_uncertainty"]) for name in "nk" if name in band]
     parts = (result.sel(component=name) for name in components)
-    names = _NAMES | ({"CAI": "iron oxide and soot"} if "CAI_soot" in result else {})
+    # A stored result may count coarse soot within CAI.
+    holds_soot = "CBC" not in result.component.values and "CAI_soot" in result and (result.CAI_soot > 0).any()
+    names = MEANINGS | ({"CAI": "iron oxide and soot"} if holds_soot else {})
     return panels + [
         (f"{name}, {names[name]}\n{_VOLUME}", part.volume_concentration, part.volume_concentration_uncertainty)
         for name, part in zip(components, parts, strict=True)
@@ -50,7 +42,7 @@ def _panels(result: xr.Dataset, components: list[str]) -> list[tuple[str, xr.Dat
 
 
 def _series(good: xr.Dataset) -> Figure:
-    panels = _panels(good, list(_NAMES))
+    panels = _panels(good, list(good.component.values) if "component" in good.dims else [])
     rows = -(-len(panels) // 4)
     figure, axes = new_figure(rows, 4, size=(14, 1 + 2.5 * rows), squeeze=False)
     figure.suptitle("Each pixel, and the median of each time with the median uncertainty")

@@ -1,9 +1,10 @@
 """The one place that chooses a solver, cheapens it, and loads the kernel tables that it needs."""
 
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
-from jaxret.particles import Kernels, load_kernels
+from jaxret.particles import Kernels
+from jaxret.particles.tables import load_needed
 from jaxret.rt import DiscreteOrdinates, Solver
 
 View = Literal["fluxes", "above", "multi-angle", "below", "zenith"]
@@ -28,6 +29,9 @@ def cheapened(solver: Solver, streams: int, modes: int | None = None, stokes: in
     return replace(solver, streams=streams, stokes=stokes, modes=modes, doubling=False)
 
 
-def kernels_for(solver: Solver, shape: str, absorption: str, radiances: bool = True) -> Kernels:
-    """As much of the kernel tables as this solver needs, for radiances or for fluxes alone."""
-    return load_kernels(shape, absorption, moments=max(solver.streams, 1) + 1, stokes=solver.stokes, phase=radiances)
+def kernels_for(solver: Solver, shape: str, absorption: str, radiances: bool = True, **less: Any) -> Kernels:
+    """As much of the kernel tables as this solver needs, for radiances or for fluxes alone.
+
+    `less` may hold `from_deg` and `wavelength_nm`, as `jaxret.particles.tables.load_needed` takes them.
+    """
+    return load_needed(shape, absorption, max(solver.streams, 1) + 1, solver.stokes, radiances, **less)

@@ -11,14 +11,19 @@ from jaxret.inverse.neighbours import Coupling
 
 
 class Marginals(NamedTuple):
-    """Both are (pixels, unknowns, unknowns)."""
+    """The first two are (pixels, unknowns, unknowns)."""
 
     covariance: np.ndarray
     averaging_kernel: np.ndarray  # a pixel's response when the truth changes alike in all pixels
+    moves: np.ndarray  # (pixels, unknowns, sources): the response to each of `lasting`, then of `other`
 
 
 def marginals(
-    information: np.ndarray, prior: np.ndarray, coupling: Coupling, lasting: np.ndarray | None = None
+    information: np.ndarray,
+    prior: np.ndarray,
+    coupling: Coupling,
+    lasting: np.ndarray | None = None,
+    other: np.ndarray | None = None,
 ) -> Marginals:
     """Exact errors, from each pixel's J'J of the measurements (`information`) and of the constraints (`prior`).
 
@@ -28,10 +33,11 @@ def marginals(
 
     `lasting` (pixels, unknowns, sources) is J' times errors that `information` takes as each pixel's own, but that
     are really the same in all. Their whole effect is added, less the part that a pixel's own share already stands for.
+    `other` is J' times changes of the measurements whose effect is wanted, but is no part of the covariance.
     """
     pixels, unknowns, _ = information.shape
-    lasting = np.zeros((pixels, unknowns, 0)) if lasting is None else lasting
-    pulls = np.concatenate([information, lasting], axis=2)
+    lasting, other = (np.zeros((pixels, unknowns, 0)) if each is None else each for each in (lasting, other))
+    pulls = np.concatenate([information, lasting, other], axis=2)
     own = information + prior
     diagonal = np.einsum("pxx->px", own)  # a view
     for end in coupling.first, coupling.second:
@@ -62,8 +68,8 @@ def marginals(
                 covariance, response = inverses[level] + gain @ covariance @ gain.T, responses[level] - gain @ response
             covariances[front] = np.einsum("pxpy->pxy", covariance.reshape((front.size, unknowns) * 2))
             moves[front] = response.reshape(front.size, unknowns, -1)
-    together, alone = moves[..., unknowns:], covariances @ lasting
-    return Marginals(covariances + together @ together.mT - alone @ alone.mT, moves[..., :unknowns])
+    together, alone = moves[..., unknowns : unknowns + lasting.shape[2]], covariances @ lasting
+    return Marginals(covariances + together @ together.mT - alone @ alone.mT, *np.split(moves, [unknowns], axis=2))
 
 
 def _rows(pixels: np.ndarray, unknowns: int) -> np.ndarray:

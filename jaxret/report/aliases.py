@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from jaxret.component_names import COARSE_SOOT
 from jaxret.origins import ASSUMED, origin_name
 
 from .variables import described
@@ -18,7 +19,7 @@ def with_released_names(result: xr.Dataset, command: str) -> xr.Dataset:
     elif command == "zenith":
         result = _with_unsigned_budget(result)
     elif command == "composition":
-        result = result.assign_attrs(particle_shape=result.attrs["shape"])
+        result = _with_coarse_soot(result).assign_attrs(particle_shape=result.attrs["shape"])
     elif command == "mfrsr" and "wavelength" in result.dims and "latitude" in result.variables:
         result = _with_site_attributes(result)
     return result
@@ -29,6 +30,17 @@ def _with_unsigned_budget(result: xr.Dataset) -> xr.Dataset:
     unsigned = described((*map(str, signed.dims[:-1]), "source"), abs(signed.values), "error of the AOD by source")
     labels = described("source", result.error_source.values, "source of error", None)
     return result.assign(aod_error=unsigned).assign_coords(source=labels)
+
+
+def _with_coarse_soot(result: xr.Dataset) -> xr.Dataset:
+    """`CAI_soot` is the fraction of `CBC`. From the ground it is there even if none was fitted, and is then 0."""
+    fitted = "component" in result.dims and COARSE_SOOT in result.component.values
+    if not (fitted or ("component" in result.dims and result.looks_up.any())):
+        return result
+    soot = result[["volume_fraction", "volume_fraction_uncertainty"]].isel(component=-1)
+    values, errors = (x.values * fitted for x in soot.data_vars.values())
+    fraction = described("obs", values, "black carbon in the coarse mode, by volume")
+    return result.assign(CAI_soot=fraction, CAI_soot_uncertainty=("obs", errors))
 
 
 def _with_site_attributes(result: xr.Dataset) -> xr.Dataset:

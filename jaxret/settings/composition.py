@@ -1,30 +1,18 @@
 """Settings of `jaxret composition`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from jaxret.errors import InputError
 from jaxret.settings.base import Site, Spectrum, common, option
-from jaxret.settings.command import CommandSettings
+from jaxret.settings.components import ComponentSettings
 from jaxret.settings.constraints import parse_changes
-
-FINE = ("BC", "BrC", "FNAI", "FNAS", "FAWC")
-COARSE = ("CAI", "CNAI", "CNAS", "CAWC")
-COMPONENTS = FINE + COARSE
-
-
-def _parse_indices(value: Any) -> dict[str, str]:
-    if isinstance(value, str):
-        value = dict(item.strip().partition("=")[::2] for item in value.split(","))
-    if not isinstance(value, Mapping) or not value.keys() <= set(COMPONENTS) or "" in value.values():
-        raise ValueError(f"give pairs such as CAI=hematite-querry for any of {', '.join(COMPONENTS)}, not {value!r}")
-    return {name: str(table) for name, table in value.items()}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(CommandSettings):
+class Settings(ComponentSettings):
     """Volumes of black carbon, brown carbon, iron oxide, dust, salts and water from multi-angle radiances."""
 
     inputs_help = "SDATA files, or sky scans"
@@ -32,18 +20,6 @@ class Settings(CommandSettings):
     uniform_names: ClassVar[dict[str, tuple[str, ...]]] = {"radiance_noise": ("radiance_error", "sky_error")}
 
     single_pixel: bool = option(False, "fit each pixel alone, with no smoothness in space or time")
-    mixing: str = option(
-        "maxwell-garnett",
-        "mixing rule; none is the standard mode, which fits n and k in each band instead of components",
-        choices=("maxwell-garnett", "volume-weighted", "none"),
-    )
-    host: str = option("nitrate", "the ammonium salt of the host solution", choices=("nitrate", "sulfate"))
-    indices: dict[str, str] | None = option(
-        None,
-        "other refractive indices: a built-in table, a CSV file or a constant, as CAI=hematite-querry,BC=1.75+0.63i",
-        parse=_parse_indices,
-        metavar="COMPONENT=TABLE,...",
-    )
     constraints: dict[str, dict[str, Any]] | None = option(
         None,
         "changes to priors and smoothness, as BC.sigma=0.5,layer_height_km.space=0.2",
@@ -81,7 +57,9 @@ class Settings(CommandSettings):
     calibration_error: float = common(
         "calibration_error", default=0.0, help="relative error that a band's views from above share"
     )
-    sky_calibration_error: float = option(0.03, "the same from the ground", between=(0, 1))
+    sky_calibration_error: float = option(
+        0.03, "relative error that a band's views from the ground share", between=(0, 1)
+    )
     polarisation_error: float = option(0.005, "error of Q / I, U / I and the degree of polarisation", between=(1e-5, 1))
     aod_error: float = common(
         "aod_error", help="error of a measured AOD; beside a sky scan, at air mass 1", between=(1e-4, 1)
@@ -97,12 +75,18 @@ class Settings(CommandSettings):
         if 2 * self.tile_overlap > self.tile_size:
             raise InputError(f"--tile-overlap may be half of --tile-size at most, so {self.tile_size // 2}")
 
+    @property
+    def fits_coarse_soot(self) -> bool:
+        """Naming its unknown among the constraints asks for it too."""
+        return self.coarse_soot or "CAI_soot_ratio" in (self.constraints or {})
+
+    def idle_options(self) -> Iterator[tuple[str, str]]:
+        yield from super().idle_options()
+        if self.single_pixel:
+            yield from ((name, "--single-pixel ties no pixels") for name in ("tile_size", "tile_overlap"))
+
     def overridden(self, given: dict[str, Any], folder: Path) -> Self:
-        """Indices and constraints are merged one by one, and an index table is sought beside the file first."""
-        new = Settings(indices=given.get("indices"), constraints=given.get("constraints"))
-        beside = {name: folder / table for name, table in (self.indices or {}).items()}
-        indices = (self.indices or {}) | {name: str(table) for name, table in beside.items() if table.is_file()}
-        old, changes = self.constraints or {}, new.constraints or {}
+        """Constraints are merged one by one."""
+        old, changes = self.constraints or {}, Settings(constraints=given.get("constraints")).constraints or {}
         constraints = {name: old.get(name, {}) | changes.get(name, {}) for name in old | changes}
-        merged = {"indices": indices | (new.indices or {}) or None, "constraints": constraints or None}
-        return super().overridden(given | merged, folder)
+        return super().overridden(given | {"constraints": constraints or None}, folder)

@@ -79,13 +79,18 @@ CASES = {
     "composition-sdata": Case(
         "composition polarimeter.sdat --streams 4",
         tolerance=1e-3,
-        restoring="",
+        restoring="--host-index volume",
     ),
     "composition-sky": Case(
         "composition sky.csv --aeronet aeronet-aod.txt --albedo 440=0.05,870=0.25 --streams 4",
         substitutes=_WITHOUT_ULTRAVIOLET,
         tolerance=1e-3,
-        restoring="--solar-spectrum g173",
+        restoring="--solar-spectrum g173 --host-index volume --coarse-soot",
+        corrected={
+            f"volume_{kind}{end}": "the release counted coarse soot within CAI, the iron oxide"
+            for kind in ("fraction", "concentration")
+            for end in ("", "_uncertainty")
+        },
     ),
     "forcing-table": Case(
         "forcing forcing-table.csv --streams 4",

@@ -16,37 +16,42 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxret.forward.solvers import cheapened
+from jaxret.geometry import scattering_angle_deg
 from jaxret.inverse import Unknowns
 from jaxret.particles import Kernels, Optics
-from jaxret.rt import DiscreteOrdinates
+from jaxret.retrievals.components.library import Salts
 from jaxret.rt.phase import spline_weights
 
 from .model import (
     SURFACE_INPUTS,
+    VIEW_INPUTS,
     Band,
     Inputs,
-    Particles,
     Transfer,
     band_radiances,
+    indices_of,
     inputs_by_band,
     measure,
-    mode_optics,
-    particles_of,
 )
-from .products import Salts, optical_products, physical_products
-from .unknowns import inputs_of
+from .products import optical_products, physical_products
+from .tables import ModeTables, mode_optics
+from .unknowns import BINS, inputs_of
+
+# Derivatives in x are followed by those in n and ln k of the fine mode, then of the coarse one, at all bands at once.
+INDEX_COLUMNS = 4
 
 
 class Tables(NamedTuple):
     """What all pixels share."""
 
-    kernels: Kernels
+    kernels: ModeTables
     unknowns: Unknowns
     fixed: dict[str, np.ndarray]
 
 
 class Linearised(NamedTuple):
-    """A pixel's bands and products. The rest are derivatives in x, which is their last axis."""
+    """A pixel's bands and products. The rest are derivatives, with x and `INDEX_COLUMNS` as their last axis."""
 
     bands: Band
     products: dict[str, Array]
@@ -57,17 +62,12 @@ class Linearised(NamedTuple):
     product_slopes: dict[str, Array]
 
 
-def cheapened(transfer: Transfer) -> Transfer:
-    """The model that the Jacobian comes from. A solver of another kind is used as it is."""
-    solver = transfer.solver
-    if not isinstance(solver, DiscreteOrdinates):
-        return transfer
+def cheap_transfer(transfer: Transfer) -> Transfer:
+    """The model that the Jacobian comes from. A solver of the user's own is used as it is."""
     # Scalar streams cost little, and the aureole needs them.
-    streams, modes = (4, 3) if solver.stokes == 3 else (8, 6)
-    cheap = replace(
-        solver, streams=min(streams, solver.streams), modes=min(modes, solver.modes or modes), doubling=False
-    )
-    return replace(transfer, solver=cheap, layers=min(2, transfer.layers))
+    streams, modes = (4, 3) if transfer.solver.stokes == 3 else (8, 6)
+    solver = cheapened(transfer.solver, streams, modes)
+    return transfer if solver is transfer.solver else replace(transfer, solver=solver, layers=min(2, transfer.layers))
 
 
 def _greek_entries(transfer: Transfer) -> tuple[np.ndarray, np.ndarray]:
@@ -91,30 +91,34 @@ class OpticsStep:
 
     def __call__(self, tables: Tables, pixel: tuple[Array, Inputs]) -> Linearised:
         x, known = pixel
-        kernels = tables.kernels
+        contracted = not isinstance(tables.kernels, Kernels)
+        kernels = tables.kernels if isinstance(tables.kernels, Kernels) else tables.kernels[0]
 
-        def state(x: Array) -> tuple:
-            inputs = known | inputs_of(tables.fixed | tables.unknowns.values(x))
-            particles, by_band = particles_of(inputs, self.mixing), inputs_by_band(inputs, self.cheap)
-            products = physical_products(inputs, particles, self.cheap.surface, self.salts)
+        def state(extended: Array) -> tuple:
+            inputs = known | inputs_of(tables.fixed | tables.unknowns.values(extended[:-INDEX_COLUMNS]))
+            (n, k), shift = indices_of(inputs, self.mixing), extended[-INDEX_COLUMNS:].reshape(2, 2)
+            by_band = inputs_by_band(inputs, self.cheap)
+            products = physical_products(inputs, self.cheap.surface, self.salts) | {"n": n, "k": k}
             # One pixel past the tables must not stop its neighbours; it is flagged afterwards.
-            n, k = jnp.clip(particles.n, *kernels.n_range), jnp.clip(particles.k, *kernels.k_range)
-            numbers = jnp.concatenate([particles.dvdlnr, jnp.stack([n, k, particles.sphere_fraction], -1)], -1)
+            n, k = jnp.clip(n + shift[:, 0], *kernels.n_range), jnp.clip(k * (1 + shift[:, 1]), *kernels.k_range)
+            particles = jnp.stack([n, k, jnp.broadcast_to(inputs["sphere_fraction"], n.shape)], axis=-1)
+            sizes = [inputs[f"{mode}_dvdlnr"][bins] for mode, bins in BINS.items()]
             direct = jnp.array([by_band[name] for name in _direct_inputs(self.cheap)], x.dtype).reshape(-1, len(n)).T
-            return (numbers, direct, products), (numbers, by_band, products)
+            return (sizes, particles, direct, products), (sizes, particles, by_band, products)
 
-        (number_slopes, direct, product_slopes), (numbers, by_band, products) = jax.jacfwd(state, has_aux=True)(x)
-        each_mode = jax.vmap(partial(self._mode, kernels), (None, 0, 0))
-        modes = jax.vmap(each_mode)(by_band, numbers, number_slopes)
-        optics, (column, phase), (column_slopes, phase_slopes) = jax.tree.map(partial(jnp.sum, axis=1), modes)
+        slopes, (sizes, particles, by_band, products) = jax.jacfwd(state, has_aux=True)(jnp.pad(x, (0, INDEX_COLUMNS)))
+        size_slopes, particle_slopes, direct, product_slopes = slopes
+        each_band = jax.vmap(partial(self._band, sizes, size_slopes), (0 if contracted else None, 0, 0, 0))
+        fine, coarse = each_band(tables.kernels, by_band, particles, particle_slopes)
+        optics, (column, phase), (column_slopes, phase_slopes) = jax.tree.map(jnp.add, fine, coarse)
 
         def outputs(column: Array, fine_aod: Array) -> tuple[Array, dict[str, Array]]:
             column = jnp.concatenate([column[:, :2], column[:, 2:] / column[:, 1:2]], axis=1)
             aod, scattering, alpha1 = column[:, :3].T
             return column, optical_products(known["wavelength_nm"], aod, scattering, alpha1, fine_aod)
 
-        (_, optical), push = jax.linearize(outputs, column, modes[1][0][:, 0, 0])
-        column_slopes, optical_slopes = jax.vmap(push, -1, -1)(column_slopes, modes[2][0][:, 0, 0])
+        (_, optical), push = jax.linearize(outputs, column, fine[1][0][:, 0])
+        column_slopes, optical_slopes = jax.vmap(push, -1, -1)(column_slopes, fine[2][0][:, 0])
         return Linearised(
             bands=Band(optics, by_band),
             products=products | optical,
@@ -123,21 +127,35 @@ class OpticsStep:
             product_slopes=product_slopes | optical_slopes,
         )
 
-    def _mode(self, kernels: Kernels, band: Inputs, numbers: Array, number_slopes: Array) -> tuple:
-        """Differentiate in the mode's own few numbers, and only then chain to x."""
-        sun, view, azimuth = (jnp.radians(band[name]) for name in ("sza_deg", "vza_deg", "raa_deg"))
-        vertical = jnp.where(band["looks_up"], 1, -1) * jnp.cos(sun) * jnp.cos(view)
-        angle = jnp.arccos(jnp.clip(vertical + jnp.sin(sun) * jnp.sin(view) * jnp.cos(azimuth), -1, 1))
+    def _band(
+        self, sizes: list[Array], size_slopes: list[Array], tables: ModeTables, band: Inputs, *particles: Array
+    ) -> list[tuple]:
+        """For each mode: its optics, what the solver needs of them, and the derivatives of that."""
+        angle = jnp.radians(scattering_angle_deg(band["sza_deg"], *(band[name] for name in VIEW_INPUTS), jnp))
 
-        def essentials(numbers: Array) -> tuple:
-            optics = mode_optics(kernels, band["wavelength_nm"], Particles(numbers[:-3], *numbers[-3:]))
+        def essentials(mode: int, numbers: Array) -> tuple:
+            optics = mode_optics(tables, mode, band["wavelength_nm"], numbers[:-3], *numbers[-3:])
             assert optics.angle_deg is not None and optics.phase is not None
             column = jnp.hstack([optics.extinction, optics.scattering, optics.greek[_greek_entries(self.cheap)]])
             values = column, spline_weights(optics.angle_deg, angle) @ optics.phase[:, :2]
             return values, (optics, values)
 
-        slopes, (optics, values) = jax.jacfwd(essentials, has_aux=True)(numbers)
-        return optics, values, tuple(slope @ number_slopes for slope in slopes)
+        modes = []
+        for mode, size in enumerate(sizes):  # differentiate in the mode's own few numbers, and only then chain to x
+            numbers, to_x = jnp.append(size, particles[0][mode]), jnp.vstack([size_slopes[mode], particles[1][mode]])
+            slopes, (optics, values) = jax.jacfwd(partial(essentials, mode), has_aux=True)(numbers)
+            modes.append((optics, values, tuple(slope @ to_x for slope in slopes)))
+        return modes
+
+
+def blank_bands(transfer: Transfer, kernels: Kernels, known: Inputs) -> Band:
+    """Zeros in the form of one pixel's `Linearised.bands`, to compile the solver before there are any."""
+    table, zero = kernels.tables[0], np.zeros_like(known["wavelength_nm"][:1])
+    grid, columns = table.grid, table.coefficients.shape[2] - table.grid.phase_start
+    assert grid.angle_deg is not None
+    phase = np.zeros((*zero.shape, len(grid.angle_deg), columns // len(grid.angle_deg)))
+    optics = Optics(zero, zero, np.zeros(zero.shape + grid.greek_shape), phase, grid.angle_deg)  # type: ignore[arg-type]
+    return Band(optics, dict.fromkeys(transfer.band_inputs, zero) | {name: known[name][:1] for name in VIEW_INPUTS})
 
 
 @dataclass(frozen=True)
@@ -157,7 +175,7 @@ class SlopeStep:
     cheap: Transfer
 
     def __call__(self, _: None, bands: Band) -> Array:
-        return jax.lax.map(self._band, bands)  # one band's directions already fill the cache
+        return jax.vmap(self._band)(bands)
 
     def _band(self, band: Band) -> Array:
         optics, (order, column), names = band.optics, _greek_entries(self.cheap), _direct_inputs(self.cheap)
@@ -195,7 +213,7 @@ def slope_drivers(optics: Linearised) -> np.ndarray:
 
 
 def chain(radiance_slopes: Any, optics: Linearised) -> Any:
-    """(pixels, measurements, x), in the order of `SignalStep`, for NumPy or JAX arrays."""
+    """(pixels, measurements, x and `INDEX_COLUMNS`), in the order of `SignalStep`, for NumPy or JAX arrays."""
     pixels, _, count, size = optics.by_band.shape
     slopes = radiance_slopes[..., :count] @ optics.by_band[:, :, None] + radiance_slopes[..., count:] @ optics.by_view
     aod, scattering = optics.by_band[:, :, 0], optics.by_band[:, :, 1]

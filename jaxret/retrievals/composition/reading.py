@@ -6,20 +6,20 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from jaxret.atmosphere import rayleigh_optical_depth, standard_pressure_hpa
-from jaxret.atmosphere.gases import no2_depth_per_du, ozone_depth_per_du
 from jaxret.errors import InputError, InputWarning
 from jaxret.io.aeronet import AeronetSources
-from jaxret.io.pixels import PER_BAND, RADIANCES, as_pixels, join_pixels
+from jaxret.io.pixels import RADIANCES, as_pixels, join_pixels
 from jaxret.io.sdata import read_sdata
 from jaxret.io.sky import is_sky_scan
 from jaxret.io.sources import Kind, Sources, as_sources, file_kind, source_name
 from jaxret.prepare.sky.flags import Flag as ScanFlag
 from jaxret.prepare.sky.scans import prepare_scans
+from jaxret.prepare.surroundings import AIR, ORIGINS
 from jaxret.settings.composition import Settings
 from jaxret.settings.sky import Settings as SkySettings
 
 from .flags import Flag
+from .surroundings import with_surroundings
 
 _FEWEST_RADIANCES = 6
 _SKY_SETTINGS = (
@@ -80,43 +80,20 @@ def _from_source(source: Path | xr.Dataset, settings: Settings) -> xr.Dataset:
     return pixels
 
 
-def with_surroundings(pixels: xr.Dataset, settings: Settings) -> xr.Dataset:
-    """With pressure, gases, exact wavelengths and albedo as the settings say, and any total optical depth as AOD."""
-    pixels = pixels.copy()
-    nm = pixels["exact_wavelength_nm"] = pixels.get("exact_wavelength_nm", pixels.wavelength).broadcast_like(
-        pixels.sza_deg
-    )
-    standard = standard_pressure_hpa(pixels.elevation_m.where(pixels.elevation_m < 9000))
-    pixels["pressure_hpa"] = pixels.get("pressure_hpa", standard).fillna(standard)
-    if settings.pressure_hpa is not None:
-        pixels["pressure_hpa"] = xr.full_like(standard, settings.pressure_hpa)
-    if settings.ozone_du is not None or settings.no2_du is not None:
-        ozone, no2 = (per_du(nm.values) for per_du in (ozone_depth_per_du, no2_depth_per_du))
-        pixels["gas_optical_depth"] = PER_BAND, (settings.ozone_du or 0) * ozone + (settings.no2_du or 0) * no2
-    if settings.albedo is not None:
-        pixels["albedo"] = PER_BAND, settings.albedo.at(nm.values)
-    if "total_optical_depth" in pixels:
-        rayleigh = xr.apply_ufunc(rayleigh_optical_depth, nm, pixels.pressure_hpa)
-        aod = pixels.total_optical_depth - rayleigh - pixels.gas_optical_depth
-        pixels["aod"] = pixels.get("aod", aod).fillna(aod)
-        for suffix in "_uncertainty", "_variance_factor":
-            if (error := pixels.get(f"total_optical_depth{suffix}")) is not None:
-                pixels[f"aod{suffix}"] = pixels.get(f"aod{suffix}", error).fillna(error)
-    return pixels
-
-
 def _from_scans(sources: Sources, aeronet: AeronetSources | None, settings: Settings) -> xr.Dataset:
     scans = prepare_scans(sources, aeronet, SkySettings(**{name: getattr(settings, name) for name in _SKY_SETTINGS}))
     pixels = scans.assign(
         reflectance=np.pi * scans.radiance / np.cos(np.radians(scans.sza_deg)),
-        gas_optical_depth=scans.ozone_optical_depth + scans.no2_optical_depth,
+        gas_optical_depth=scans.ozone_optical_depth,
         aod=scans.aod.where(scans.used),
         aod_uncertainty=settings.aod_error * np.cos(np.radians(scans.sza_deg)),  # a calibration error, over air mass
         observer_height_m=scans.elevation_m,
         looks_up=True,
     )
     flags = [Flag[ScanFlag(flag).name] for flag in scans.flag.values]
-    return as_pixels(pixels).assign(flag=("obs", flags), source=("obs", np.arange(len(flags))))
+    kept = {name: scans[name].variable for name in (*AIR, *ORIGINS, "no2_optical_depth")}
+    kept |= {"flag": xr.Variable("obs", flags), "source": xr.Variable("obs", np.arange(len(flags)))}
+    return as_pixels(pixels).assign(kept).assign_attrs(sky_scans=True)
 
 
 def _screened(pixels: xr.Dataset, name: str, settings: Settings) -> xr.Dataset:
@@ -136,7 +113,7 @@ def _screened(pixels: xr.Dataset, name: str, settings: Settings) -> xr.Dataset:
     present = np.stack([pixels[quantity].notnull().values for quantity in RADIANCES if quantity in pixels])
     pixels["measured"] = pixels.vza_deg.dims, present.any(axis=0)
     in_use = pixels.measured.any("view")
-    sza_deg, gas = pixels.sza_deg.where(in_use, 0), pixels.gas_optical_depth.where(in_use, 0)
+    sza_deg, gas = (x.where(in_use, 0) for x in (pixels.sza_deg, pixels.gas_optical_depth + pixels.no2_optical_depth))
     sound = ((sza_deg >= 0) & (sza_deg <= 180) & (gas >= 0) & (gas < 5)).all("wavelength")
     if "albedo" in pixels:
         sound &= ~((pixels.albedo < 0) | (pixels.albedo > 1)).any("wavelength")

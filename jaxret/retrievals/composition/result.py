@@ -3,18 +3,27 @@
 import numpy as np
 import xarray as xr
 
+from jaxret.component_names import COARSE_SOOT, COMPONENTS
 from jaxret.io.pixels import PER_BAND, PER_VIEW
+from jaxret.origins import Origin
 from jaxret.particles import AERONET_RADII_UM
-from jaxret.report.flags import flag_summary, flag_variable
-from jaxret.settings.composition import COMPONENTS
+from jaxret.prepare.shapes import named_shape_origin
+from jaxret.prepare.surroundings import AIR, ORIGINS
+from jaxret.report.budget import budget_variable
+from jaxret.report.flags import assumptions_summary, flag_summary, flag_variable
+from jaxret.report.variables import described, spread
+from jaxret.retrievals.components.errors import INDEX_ERROR_NAME, ComponentFlag, component_flag
+from jaxret.retrievals.components.fractions import SOOT_RATIO
+from jaxret.settings.composition import Settings
 
+from .errors import ERROR_SOURCES
 from .flags import Flag
 
 _BY_MODE, _BY_COMPONENT = ("obs", "mode"), ("obs", "component")
 _DIMENSIONS = {
     **dict.fromkeys(("n", "k"), (*PER_BAND, "mode")),
     **dict.fromkeys(("mode_volume", "effective_radius_um", "relative_humidity"), _BY_MODE),
-    **dict.fromkeys(("volume_fraction", "volume_concentration"), _BY_COMPONENT),
+    **dict.fromkeys(("volume_fraction", "volume_concentration", "volume_concentration_index_error"), _BY_COMPONENT),
     "dvdlnr": ("obs", "radius"),
     "degrees_of_freedom": ("obs", "unknown"),
 }
@@ -32,10 +41,9 @@ _DESCRIPTIONS: dict[str, tuple[str, str | None]] = {
     "unknown": ("unknown of the fit", None),
     "land_fraction": ("share of land in the pixel", "1"),
     "looks_up": ("1 for a view from the ground, 0 for one from above", "1"),
-    "fine_aod": ("optical depth of the fine mode", "1"),
     "measured_aod": ("measured aerosol optical depth", "1"),
     "measured_aaod": ("measured aerosol absorption optical depth", "1"),
-    "CAI_soot": ("black carbon in the coarse mode, by volume; part of CAI", "1"),
+    "volume_concentration_index_error": (INDEX_ERROR_NAME, "um3 um-2"),
     "mode_volume": ("column volume concentration of the mode", "um3 um-2"),
     "relative_humidity": ("relative humidity that the host's water implies", "1"),
     "surface_isotropic": ("isotropic weight of the Ross-Li model", "1"),
@@ -61,16 +69,12 @@ def build_result(
     flag: np.ndarray,
     quantities: tuple[str, ...],
     unknowns: list[str],
+    settings: Settings,
 ) -> xr.Dataset:
     """`fitted` has a row for each pixel whose own flag is 0; `flag` is the verdict on those."""
     attempted = pixels.flag.values == 0
-
-    def spread(values: np.ndarray) -> np.ndarray:
-        whole = np.full((attempted.size, *values.shape[1:]), np.nan)
-        whole[attempted] = values
-        return whole
-
-    variables = {name: spread(values) for name, values in fitted.items()}
+    variables = {name: spread(values, attempted) for name, values in fitted.items()}
+    budgets = {name: variables.pop(f"{name}_error") for name in ("aod", "ssa")}
     shape = (*pixels.vza_deg.shape, len(quantities))
     radiances = variables.pop("fitted")[:, : np.prod(shape[1:])].reshape(shape)
     variables |= {f"fitted_{name}": radiances[..., place] for place, name in enumerate(quantities)}
@@ -84,14 +88,23 @@ def build_result(
     for name in list(map(str, result.data_vars)):  # a surface that a pixel does not have is not retrieved there
         if name.startswith(("surface_", "wind_", "whitecap_", "water_leaving")):
             result[name] = result[name].where(pixels.land_fraction != (0 if name.startswith("surface_") else 1))
-    given = ["sza_deg", "vza_deg", "raa_deg", "pressure_hpa", "elevation_m", "land_fraction", "albedo", *quantities]
+    result = result.assign(
+        {f"{name}_error": budget_variable(PER_BAND, budgets[name], name.upper()) for name in budgets}
+    )
+    given = ["sza_deg", "vza_deg", "raa_deg", *AIR, "elevation_m", "land_fraction", "albedo", *ORIGINS, *quantities]
     result = result.assign({name: pixels[name].variable for name in given if name in pixels})
     result = result.assign({f"measured_{name}": pixels[name].variable for name in ("aod", "aaod") if name in pixels})
     flags = pixels.flag.values.copy()
     flags[attempted] = flag
     result = result.assign(looks_up=pixels.looks_up.astype(np.int8), flag=flag_variable("obs", flags, Flag))
+    result["shape_origin"] = "obs", np.full(flags.size, named_shape_origin(settings, "sphere_fraction" in unknowns))
+    if "albedo" not in pixels and (pixels.measured & ~pixels.looks_up).isel(obs=attempted | ~attempted.any()).any():
+        result["albedo_origin"] = "obs", np.full(flags.size, Origin.RETRIEVED, np.int8)
+    if settings.mixing != "none":
+        result["component_flag"] = component_flag(result, settings.components_min_aod)
     labels = {
-        "component": list(COMPONENTS),
+        "component": [*COMPONENTS, COARSE_SOOT][: result.sizes.get("component")],
+        "error_source": list(ERROR_SOURCES),
         "mode": ["fine", "coarse"],
         "radius": AERONET_RADII_UM,
         "unknown": unknowns,
@@ -99,12 +112,19 @@ def build_result(
     result = result.assign_coords({name: values for name, values in labels.items() if name in result.dims})
     for name, (long_name, units) in _DESCRIPTIONS.items():
         if name in result.variables:
-            result.variables[name].attrs = {"long_name": long_name} | ({"units": units} if units else {})
+            result.variables[name].attrs = described((), 0, long_name, units).attrs
     return result
 
 
 def summary(result: xr.Dataset) -> str:
-    """A few lines on a result."""
+    """A few lines on a result.
+
+    Args:
+        result: from `jaxret.composition`.
+
+    Returns:
+        The flags, the median AOD, SSA and volumes, and what was assumed.
+    """
     lines = [f"Pixels: {flag_summary(result.flag)}"]
     if result.residual.notnull().any():
         lines.append(f"Median residual {float(result.residual.median()):.2%}")
@@ -119,16 +139,13 @@ def summary(result: xr.Dataset) -> str:
         f"Medians at {float(band.wavelength):g} nm: AOD {median(band, 'aod', 3)}, SSA {median(band, 'ssa', 3)}"
     )
     if "component" in good.dims:
-        lines.append(
-            "Median volume in um3/um2, and the degrees of freedom of its fraction (0: the prior, 1: the data):"
-        )
-        freedom = good.degrees_of_freedom.median("obs").to_series()
-        for name in COMPONENTS:
-            note = f"  {freedom[name]:.2f}" if name in freedom else ""
-            lines.append(f"  {name:5}{median(good.sel(component=name), 'volume_concentration', 4)}{note}")
-    if "CAI_soot_ratio" in good.unknown.values:
-        lines.append(
-            f"CAI includes soot, {median(good, 'CAI_soot', 3)} of the coarse mode. It trades against BC, and leans on"
-            " its prior: compare with --constraints CAI_soot_ratio.prior=0.05,CAI_soot_ratio.fixed=true"
-        )
-    return "\n".join(lines)
+        lines.append("Median volume in um3/um2, error from the index tables, degrees of freedom (0: prior, 1: data):")
+        freedom = good.degrees_of_freedom.median("obs").to_series().rename({SOOT_RATIO: COARSE_SOOT})
+        for name in good.component.values:
+            one = good.sel(component=name)
+            note = f"{float(one.get('volume_concentration_index_error', one.residual * np.nan).median()):8.4f}"
+            note += f"  {freedom[name]:.2f}" if name in freedom else ""
+            lines.append(f"  {name:5}{median(one, 'volume_concentration', 4)}{note}")
+        if low := int(np.sum(good.get("component_flag", 0) == ComponentFlag.LOW_AOD)):
+            lines.append(f"In {low:,} of the good pixels the AOD is too low to trust the components (component_flag)")
+    return "\n".join(lines + assumptions_summary(result))

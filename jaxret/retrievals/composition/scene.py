@@ -1,6 +1,5 @@
 """From screened pixels to the arrays of a fit: the model that they need, what is known, measured, and tied."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,25 +7,24 @@ import xarray as xr
 
 from jaxret.atmosphere import rayleigh_optical_depth
 from jaxret.errors import InputError
+from jaxret.forward.solvers import choose_solver, kernels_for
 from jaxret.inverse.neighbours import Coupling, couple_neighbours
 from jaxret.inverse.tiles import windowed_shares
 from jaxret.io.pixels import RADIANCES, scattering_cosine
-from jaxret.particles import Kernels, load_kernels
-from jaxret.particles.components import Material
-from jaxret.particles.tables import Table
-from jaxret.rt import DiscreteOrdinates, Solver
+from jaxret.particles import Kernels
+from jaxret.retrievals.components.library import Library
+from jaxret.rt import Solver
 from jaxret.settings.composition import Settings
 
-from .library import index_inputs
 from .model import Inputs, Transfer
 from .unknowns import Priors
 
 _TOP_KM = 80.0
 _ABOVE_THE_AIR_KM = 40.0
-_MODES_FROM_ABOVE = 4
 _FORWARD_DEG = 50.0
 _SAME_PLACE_DEG = 0.02
 _USUAL_ALBEDO = 0.1
+_SAME_ANGLE_DEG = 1e-3
 
 
 class Stack(NamedTuple):
@@ -63,46 +61,31 @@ def choose_transfer(pixels: xr.Dataset, settings: Settings, solver: Solver | Non
         surface = "lambertian"
     polarised = quantities != ("reflectance",)
     if solver is None:
-        solver = DiscreteOrdinates(
-            streams=settings.streams,
-            stokes=settings.stokes or (3 if polarised or above else 1),
-            pseudo_spherical=not settings.plane_parallel,
-            modes=None if below else max(_MODES_FROM_ABOVE, settings.streams // 2),
-        )
+        stokes = settings.stokes or (3 if polarised or above else 1)
+        solver = choose_solver("below" if below else "multi-angle", settings.streams, stokes, settings.plane_parallel)
     if polarised and solver.stokes == 1:
         raise InputError("the measurements are polarised, which needs a solver with 3 Stokes parameters (--stokes 3)")
     return Transfer(solver, surface, above, below, quantities)
 
 
 def choose_kernels(pixels: xr.Dataset, settings: Settings, transfer: Transfer) -> Kernels:
-    """The tables, less what no view needs: integrating them is a good part of the cost of a pixel."""
-    solver = transfer.solver
-    kernels = load_kernels(settings.shape, settings.absorption, max(solver.streams, 1) + 1, solver.stokes, phase=True)
+    """The tables, less the angles that no view needs."""
     forward = transfer.below or float(scattering_cosine(pixels).max()) > np.cos(np.radians(_FORWARD_DEG + 10))
-
-    def slimmed(table: Table | None) -> Table | None:
-        if table is None or table.grid.angle_deg is None:
-            return table
-        angles, phase_start = np.array(table.grid.angle_deg), 1 + np.prod(table.grid.greek_shape)
-        kept = forward | (angles >= _FORWARD_DEG) | (angles == 0)
-        phase = np.arange(phase_start, table.coefficients.shape[2]).reshape(angles.size, -1)[kept, :2]
-        coefficients = np.take(table.coefficients, np.r_[:phase_start, phase.ravel()], axis=2)
-        return Table(coefficients, replace(table.grid, angle_deg=tuple(angles[kept].tolist())))
-
-    return Kernels(slimmed(kernels.sphere), slimmed(kernels.spheroid))
+    return kernels_for(transfer.solver, settings.shape, settings.absorption, from_deg=0 if forward else _FORWARD_DEG)
 
 
-def known_inputs(pixels: xr.Dataset, settings: Settings, library: dict[str, Material]) -> Inputs:
+def known_inputs(pixels: xr.Dataset, settings: Settings, library: Library) -> Inputs:
     """The forward model's inputs that are not fitted, with a row for each pixel. Gaps get harmless values."""
     in_use = pixels.measured.any("view")
     nm = pixels.exact_wavelength_nm.fillna(pixels.wavelength).values
     known = {
         "wavelength_nm": nm,
         "sza_deg": pixels.sza_deg.where(in_use, 30).values,
-        "vza_deg": pixels.vza_deg.where(pixels.measured, 20).values,
+        "vza_deg": _view_zeniths(pixels),
         "raa_deg": pixels.raa_deg.where(pixels.measured, 90).values,
         "looks_up": pixels.looks_up.values,
         "gas_optical_depth": pixels.gas_optical_depth.where(in_use, 0).values,
+        "no2_optical_depth": pixels.no2_optical_depth.where(in_use, 0).values,
         "pressure_hpa": pixels.pressure_hpa.values,
         "land_fraction": pixels.land_fraction.values,
         "albedo": np.nan_to_num(pixels.get("albedo", np.full(nm.shape, np.nan)), nan=_USUAL_ALBEDO),
@@ -110,7 +93,20 @@ def known_inputs(pixels: xr.Dataset, settings: Settings, library: dict[str, Mate
         "layer_width_km": np.full(len(nm), settings.layer_width_km),
     }
     known = {name: values if name == "looks_up" else values.astype(float) for name, values in known.items()}
-    return known if settings.mixing == "none" else known | index_inputs(library, nm)
+    if settings.mixing == "none":
+        return known
+    library.warn_if_short(nm)
+    n, k, host_excess = library.at(nm)
+    return known | {"component_n": n, "component_k": k, "host_excess": np.tile(host_excess, (len(nm), 1, 1))}
+
+
+def _view_zeniths(pixels: xr.Dataset) -> np.ndarray:
+    """One for each view; or, which is much cheaper, one for each band if all are almucantars."""
+    vza_deg, measured = pixels.vza_deg.values, pixels.measured.values
+    highest = np.where(measured, vza_deg, 0).max(axis=-1, keepdims=True)
+    if np.all(~measured | (highest - vza_deg < _SAME_ANGLE_DEG)):
+        return np.where(measured.any(axis=-1, keepdims=True), highest, 20)
+    return np.where(measured, vza_deg, 20)
 
 
 def _observer_height_km(pixels: xr.Dataset) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Simulated measurements, and the forward model and the fit in forms that a script can differentiate."""
 
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -10,25 +11,28 @@ from jax import Array
 from jax.tree_util import Partial
 
 from jaxret.batch import Execution
+from jaxret.component_names import COARSE, COARSE_SOOT, FINE
 from jaxret.errors import InputError
 from jaxret.inverse import LeastSquares
 from jaxret.io.pixels import OPTICAL_DEPTHS, PER_BAND, PER_VIEW, RADIANCES, as_pixels
 from jaxret.io.sources import Sources
 from jaxret.particles import Kernels
+from jaxret.retrievals.components.fractions import SOOT_RATIO
+from jaxret.retrievals.components.library import choose_library
 from jaxret.rt import Solver
-from jaxret.settings.composition import COARSE, FINE, Settings
+from jaxret.settings.composition import Settings
 from jaxret.settings.constraints import DEFAULTS, SHARES, SPECTRAL
 
-from .fit import Setup, targets_of
+from .fit import default_stepper, targets_of
 from .flags import Flag
 from .jacobian import Tables
-from .library import choose_materials
 from .model import Inputs, Transfer
 from .reading import read_pixels
-from .retrieval import pose
-from .scene import Stack, errors_of
-from .terms import Terms, TracedFit, in_turn
-from .unknowns import BINS, Priors, inputs_of, lognormal_shape
+from .retrieval import Posed, pose
+from .scene import errors_of
+from .tables import ModeTables
+from .terms import TracedFit, in_turn
+from .unknowns import BINS, Priors, inputs_of, lognormal_shape, packed
 
 _TINY = 1e-12  # stands for zero, which has no logarithm
 
@@ -47,13 +51,18 @@ def simulate(
         scene: times and geometry in that form, and the truth: any of `fine_volume`, `fine_radius_um`, `fine_sigma`,
             the same for `coarse`, the fractions `BC`, `BrC`, `FNAI`, `FAWC`, `CAI`, `CNAI`, `CAWC` (salt fills each
             mode), `n`, `k`, `sphere_fraction`, `layer_height_km` and the surface variables of a result. The rest take
-            their priors, but `CAI_soot` is 0 unless given. Measurements in `scene` are replaced, keeping their gaps;
-            with none, I, Q and U are made.
+            their priors. Coarse soot is 0 unless given, as `CBC` beside `CAI` or as `CAI_soot` within it. Measurements
+            in `scene` are replaced, keeping their gaps; with none, I, Q and U are made.
         seed: adds Gaussian noise of the sizes that the settings give.
+        solver: any `jaxret.rt.Solver`, in place of the one that the settings describe.
+        execution: where and how to compute.
         settings: as for `composition`.
+
+    Returns:
+        The pixels, which `jaxret.composition` and `jaxret.io.write_sdata` take.
     """
-    chosen = Settings.resolve(**settings)
-    pixels, terms, stack = _posed(_with_placeholders(scene), chosen, solver, execution)
+    scene, chosen = _with_soot_apart(scene, Settings.resolve(**settings))
+    pixels, (terms, stack, _) = _posed(_with_placeholders(scene), chosen, solver, execution)
     optics = terms.linearised(_true_x(scene, terms.priors, len(stack.start)), stack.known)
     signal, quantities = terms.run(terms.signal, None, optics.bands), terms.signal.transfer.quantities
     radiances, aod, aaod = np.split(signal, [-2 * pixels.sizes["wavelength"], -pixels.sizes["wavelength"]], axis=1)
@@ -71,12 +80,26 @@ def simulate(
 def forward_arguments(
     scene: xr.Dataset, obs: int = 0, *, solver: Solver | None = None, **settings: Any
 ) -> tuple[Inputs, Kernels, Transfer, str]:
-    """The arguments of `forward` for one pixel of a scene, which is as for `simulate`."""
-    chosen, scene = Settings.resolve(**settings), scene.isel(obs=[obs], missing_dims="ignore")
-    _, terms, stack = _posed(_with_placeholders(scene), chosen, solver, None)
-    values = terms.priors.fixed | terms.priors.unknowns.values(jnp.asarray(_true_x(scene, terms.priors, 1)[0]))
-    inputs = {name: rows[0] for name, rows in stack.known.items()} | inputs_of(values)
-    return inputs, terms.kernels, terms.signal.transfer, chosen.mixing
+    """The arguments of `forward` for one pixel of a scene.
+
+    Args:
+        scene: as for `simulate`.
+        obs: the number of the pixel.
+        solver: any `jaxret.rt.Solver`, in place of the one that the settings describe.
+        settings: as for `composition`.
+
+    Returns:
+        The inputs by name, the kernel tables, the `Transfer` and the mixing rule.
+    """
+    one, chosen = _with_soot_apart(scene.isel(obs=[obs], missing_dims="ignore"), Settings.resolve(**settings))
+    _, (terms, stack, kernels) = _posed(_with_placeholders(one), chosen, solver, None)
+    values = terms.priors.fixed | terms.priors.unknowns.values(jnp.asarray(_true_x(one, terms.priors, 1)[0]))
+    inputs, transfer = {name: rows[0] for name, rows in stack.known.items()} | inputs_of(values), terms.signal.transfer
+    inputs["vza_deg"] = inputs["vza_deg"] + np.zeros_like(inputs["raa_deg"])
+    if "CAI" in inputs and COARSE_SOOT not in scene and (transfer.below or COARSE_SOOT in inputs):
+        inputs["CAI_soot"] = inputs.pop(COARSE_SOOT, 0 * inputs["CAI"])
+        inputs["CAI"] += inputs["CAI_soot"]
+    return inputs, kernels, transfer, chosen.mixing
 
 
 def differentiable_fit(
@@ -84,16 +107,23 @@ def differentiable_fit(
 ) -> tuple[Partial, np.ndarray]:
     """The retrieval of a few pixels as a pure function, and the measurements at which to call it.
 
-    The function takes radiances (obs, wavelength, view, quantity), with the quantities in the order of
-    `jaxret.io.pixels.RADIANCES`, and gives the result's retrieved variables by name. Its derivative is that of the
-    linearised problem at the solution.
+    Args:
+        inputs: SDATA files, or Datasets in that form.
+        solver: any `jaxret.rt.Solver`, in place of the one that the settings describe.
+        optimiser: any least-squares optimiser of `jaxret.inverse`.
+        settings: as for `composition`.
+
+    Returns:
+        The function, and the measured radiances (obs, wavelength, view, quantity), with the quantities in the order of
+        `jaxret.io.pixels.RADIANCES`. From such radiances it gives the result's retrieved variables by name. Its
+        derivative is that of the linearised problem at the solution.
     """
     chosen = Settings.resolve(**settings)
-    pixels, terms, stack = _posed(inputs, chosen, solver, None)
-    default = Setup(terms, None, chosen.max_iterations, chosen.max_residual).stepper(len(stack.start))
+    pixels, (terms, stack, _) = _posed(inputs, chosen, solver, None)
+    default = default_stepper(chosen.max_iterations, len(stack.start))
     traced, count = TracedFit(terms.optics, terms.signal, optimiser or default), len(stack.start)
 
-    def retrieve(kernels: Kernels, priors: Priors, problem: tuple, radiances: Array) -> dict[str, Array]:
+    def retrieve(kernels: ModeTables, priors: Priors, problem: tuple, radiances: Array) -> dict[str, Array]:
         known, targets, start, coupling = problem
         given = jnp.asarray(targets.measured).at[:, : radiances.size // count].set(radiances.reshape(count, -1))
         x = traced((kernels, priors), (known, targets._replace(measured=given), start, coupling)).x
@@ -101,16 +131,24 @@ def differentiable_fit(
 
     problem = stack.known, targets_of(stack, terms.priors.sigma), stack.start, stack.coupling
     radiances = np.stack([pixels[name].fillna(0).values for name in terms.signal.transfer.quantities], axis=-1)
-    return Partial(jax.jit(retrieve), terms.kernels, terms.priors, problem), radiances
+    return Partial(jax.jit(retrieve), terms.tables(), terms.priors, problem), radiances
 
 
 def _posed(
     inputs: Sources, settings: Settings, solver: Solver | None, execution: Execution | None
-) -> tuple[xr.Dataset, Terms, Stack]:
+) -> tuple[xr.Dataset, Posed]:
     pixels = read_pixels(inputs, None, settings)
     if (flagged := np.flatnonzero(pixels.flag.values)).size:
         raise InputError(f"pixel {flagged[0]} cannot be modelled: {Flag(pixels.flag.values[flagged[0]]).name.lower()}")
-    return pixels, *pose(pixels, settings, choose_materials(settings), solver, execution or Execution())
+    return pixels, pose(pixels, settings, choose_library(settings), solver, execution or Execution())
+
+
+def _with_soot_apart(scene: xr.Dataset, settings: Settings) -> tuple[xr.Dataset, Settings]:
+    """With any `CAI_soot` taken out of `CAI`, and with coarse soot among the unknowns if the scene has some."""
+    if "CAI_soot" in scene:
+        scene = scene.assign({"CAI": scene.CAI - scene.CAI_soot} if "CAI" in scene else {})
+        scene = scene.assign({COARSE_SOOT: scene.get(COARSE_SOOT, 0) + scene.CAI_soot})
+    return scene, replace(settings, coarse_soot=settings.coarse_soot or COARSE_SOOT in scene)
 
 
 def _with_placeholders(scene: xr.Dataset) -> xr.Dataset:
@@ -147,13 +185,13 @@ def _true_x(scene: xr.Dataset, priors: Priors, pixels: int) -> np.ndarray:
         if name in scene and f"{name}_ratio" in named:
             isotropic = (priors.fixed | values)["surface_isotropic"]
             values[f"{name}_ratio"] = given(name) / np.maximum(isotropic, _TINY)
-    if "CAI_soot" in scene and "CAI_soot_ratio" not in named:
-        raise InputError("the scene gives CAI_soot, which needs CAI_soot_ratio among the unknowns")
-    if "CAI_soot_ratio" in named:  # the others share what the soot leaves
-        soot = given("CAI_soot") if "CAI_soot" in scene else np.zeros((pixels, 1))
+    if COARSE_SOOT in scene and SOOT_RATIO not in named:
+        raise InputError(f"the scene gives coarse soot, which needs {SOOT_RATIO} among the unknowns")
+    if SOOT_RATIO in named:  # the others share what the soot leaves
+        soot = given(COARSE_SOOT) if COARSE_SOOT in scene else np.zeros((pixels, 1))
         black = np.maximum(values["BC"], _TINY)
-        values["CAI_soot_ratio"] = soot / (1 - soot) * (1 - black) / black
-        values |= {name: (values[name] - soot * (name == "CAI")) / (1 - soot) for name in COARSE if name in scene}
+        values[SOOT_RATIO] = soot / (1 - soot) * (1 - black) / black
+        values |= {name: values[name] / (1 - soot) for name in COARSE if name in scene}
     for names in (FINE, COARSE) if "BC" in values else ():
         left = np.ones((pixels, 1))
         for name in *names[:-2], names[-1]:
@@ -162,5 +200,5 @@ def _true_x(scene: xr.Dataset, priors: Priors, pixels: int) -> np.ndarray:
     if any(np.any(values[name] > 1 + 1e-9) for name in SHARES if name in values):
         raise InputError("the scene's fractions must not exceed 1, alone or together in a mode")
     values |= {name: values[name] / np.maximum(1 - values[name], _TINY) for name in SHARES if name in values}
-    values |= {name: np.log(np.maximum(values[name], _TINY)) for name, each in named.items() if each.log}
-    return np.hstack([values[name] / named[name].scale for name in priors.unknowns.slices])
+    values |= {name: np.maximum(values[name], _TINY) for name, each in named.items() if each.log}
+    return packed(priors.unknowns, {name: values[name] + np.zeros((pixels, 1)) for name in named})

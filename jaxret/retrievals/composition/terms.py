@@ -12,10 +12,10 @@ from jaxret.inverse import DenseJacobian, Jacobian, LeastSquares, least_squares
 from jaxret.inverse.multipixel import BlockJacobian, stack_residuals
 from jaxret.inverse.neighbours import Coupling
 from jaxret.inverse.stepwise import StackFit
-from jaxret.particles import Kernels
 
-from .jacobian import Linearised, OpticsStep, SignalStep, SlopeStep, Tables, chain
+from .jacobian import INDEX_COLUMNS, Linearised, OpticsStep, SignalStep, SlopeStep, Tables, chain
 from .model import Inputs
+from .tables import ModeTables
 from .unknowns import Priors
 
 MOST_DENSE_UNKNOWNS = 600
@@ -42,30 +42,34 @@ def rescale_along(offsets: Any, values: Any, power: float) -> Any:
     return values + offsets @ (((1 + square) ** power - 1) / (square + (square == 0)) * (offsets.mT @ values))
 
 
+def whitened(changes: Any, targets: Targets) -> Any:
+    """Changes of the measurements, (pixels, rows, columns), in units of errors that are independent."""
+    return rescale_along(targets.offsets, changes * targets.weight[..., None], power=-0.5)
+
+
 @dataclass(frozen=True)
 class Terms:
     """Rows are the measurements, then the priors. `run(step, shared, rows)` maps a step over pixels."""
 
     optics: OpticsStep
     signal: SignalStep
-    kernels: Kernels
+    tables: Callable[[], ModeTables]
     priors: Priors
     run: Callable[[Callable, Any, Any], Any]
 
     def linearised(self, x: Any, known: Inputs) -> Linearised:
-        return self.run(self.optics, Tables(self.kernels, self.priors.unknowns, self.priors.fixed), (x, known))
+        return self.run(self.optics, Tables(self.tables(), self.priors.unknowns, self.priors.fixed), (x, known))
 
     def radiance_slopes(self, optics: Linearised) -> Any:
         return self.run(SlopeStep(self.optics.cheap), None, optics.bands)
 
     def residuals(self, x: Any, optics: Linearised, targets: Targets) -> Any:
-        misfit = (self.run(self.signal, None, optics.bands) - targets.measured) * targets.weight
-        misfit = rescale_along(targets.offsets, misfit[..., None], power=-0.5)[..., 0]
+        misfit = whitened((self.run(self.signal, None, optics.bands) - targets.measured)[..., None], targets)[..., 0]
         departure = (targets.share**0.5 * (x - self.priors.x)) @ self.priors.matrix.T
         return misfit.__array_namespace__().concatenate([misfit, departure], axis=1)
 
     def blocks(self, radiance_slopes: Any, optics: Linearised, targets: Targets) -> Any:
-        slopes = rescale_along(targets.offsets, chain(radiance_slopes, optics) * targets.weight[..., None], power=-0.5)
+        slopes = whitened(chain(radiance_slopes, optics)[..., :-INDEX_COLUMNS], targets)
         return slopes.__array_namespace__().concatenate([slopes, targets.share[:, None] ** 0.5 * self.priors.matrix], 1)
 
 
@@ -77,9 +81,9 @@ class TracedFit:
     signal: SignalStep
     optimiser: LeastSquares | None
 
-    def __call__(self, shared: tuple[Kernels, Priors], problem: tuple[Inputs, Targets, Array, Coupling]) -> StackFit:
+    def __call__(self, shared: tuple[ModeTables, Priors], problem: tuple[Inputs, Targets, Array, Coupling]) -> StackFit:
         known, targets, start, coupling = problem
-        terms = Terms(self.optics, self.signal, *shared, in_turn)
+        terms = Terms(self.optics, self.signal, lambda: shared[0], shared[1], in_turn)
         pixels, dense = len(start), start.size <= MOST_DENSE_UNKNOWNS
 
         def residuals(x: Array) -> Array:

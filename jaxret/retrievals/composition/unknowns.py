@@ -1,17 +1,16 @@
 """The unknowns of a pixel, what is assumed of them, and the forward model's inputs that they stand for."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxret.inverse import Smoothness, Unknown, Unknowns
 from jaxret.particles import AERONET_RADII_UM, Kernels
-from jaxret.settings.composition import COARSE, FINE, Settings
+from jaxret.retrievals.components.fractions import SOOT_RATIO, fractions_of, odds, share_unknown, unknown_names
+from jaxret.settings.composition import Settings
 from jaxret.settings.constraints import BOUNDS, LINEAR, SHARES, SPECTRAL, Constraint, with_changes
 from jaxret.settings.values import Spectrum
 
@@ -41,49 +40,58 @@ class Priors(NamedTuple):
     step_sigma: np.ndarray
     """(3, entries): the change over a step in x, y and time."""
 
+    def values(self, x: np.ndarray) -> dict[str, np.ndarray]:
+        """The unknowns that are one number each, fixed or free, for x along a last axis. This is NumPy."""
+        values = {name: np.broadcast_to(value, x.shape[:-1]) for name, value in self.fixed.items() if not value.ndim}
+        for name, place in self.unknowns.slices.items():
+            if not np.ndim((unknown := self.unknowns.named[name]).start):
+                fitted = x[..., place.start] * np.asarray(unknown.scale)
+                values[name] = np.exp(fitted) if unknown.log else fitted
+        return values
+
 
 def make_priors(settings: Settings, transfer: Transfer, kernels: Kernels, wavelength_nm: np.ndarray) -> Priors:
     constraints = _constraints(settings, transfer, kernels)
     values = {name: _prior(name, constraint, wavelength_nm) for name, constraint in constraints.items()}
     free = {name: constraint for name, constraint in sorted(constraints.items()) if not constraint.fixed}
-    unknowns = Unknowns(
-        {
-            name: Unknown(values[name], *_bounds(name, values[name]), name not in LINEAR, free[name].sigma)
-            for name in free
-        }
-    )
+    unknowns = Unknowns({name: _unknown(name, constraint, values[name]) for name, constraint in free.items()})
+    ends = ({name: getattr(each, end) for name, each in unknowns.named.items()} for end in ("start", "lower", "upper"))
+    x, lower, upper = (packed(unknowns, end) for end in ends)
     spectral = np.cumsum(np.maximum(np.diff(np.log(wavelength_nm), prepend=0), _CLOSEST_BANDS))
-    smooth = tuple(
-        Smoothness(name, constraint.order, constraint.smoothness, tuple(spectral) if name in SPECTRAL else None)
-        for name, constraint in free.items()
-        if np.isfinite(constraint.smoothness) and values[name].size > constraint.order
-    )
-    x, lower, upper, roughness = map(np.asarray, _packed(unknowns, smooth))
+    roughness = []
+    for name, constraint in free.items():
+        if np.isfinite(constraint.smoothness) and values[name].size > constraint.order:
+            term = Smoothness(name, constraint.order, constraint.smoothness, spectral if name in SPECTRAL else None)
+            roughness.append(term.of(constraint.sigma * np.eye(x.size)[:, unknowns.slices[name]], np).T)
     sizes = [values[name].size for name in free]
     # The prior holds the RMS over an unknown's bins or bands, so it does not tighten when there are more of them.
     sigma = np.repeat(np.sqrt(sizes), sizes)
     steps = np.array([np.array([each.space, each.space, each.time]) / each.sigma for each in free.values()])
     fixed = {name: value for name, value in values.items() if name not in free}
-    matrix = np.vstack([np.diag(1 / sigma), roughness])
+    matrix = np.vstack([np.diag(1 / sigma), *roughness])
     return Priors(unknowns, fixed, x, lower, upper, matrix, sigma, np.repeat(steps, sizes, axis=0).T)
 
 
-@partial(jax.jit, static_argnums=1)
-def _packed(unknowns: Unknowns, smooth: tuple[Smoothness, ...]) -> tuple[Array, ...]:
-    x = unknowns.start
-    rows = [jnp.zeros((0, x.size)), *(term.derivative(unknowns, x) for term in smooth)]
-    return x, unknowns.lower, unknowns.upper, jnp.concatenate(rows)
+def packed(unknowns: Unknowns, values: Inputs) -> np.ndarray:
+    """`Unknowns.pack` in NumPy. Values of (pixels, 1 or more) give x as (pixels, entries)."""
+    parts = []
+    for name, unknown in sorted(unknowns.named.items()):
+        fitted = np.log(values[name]) if unknown.log else values[name]
+        parts.append(fitted / np.asarray(unknown.scale) + np.zeros(np.size(unknown.start)))
+    return np.concatenate(parts, axis=-1)
+
+
+def _unknown(name: str, constraint: Constraint, prior: np.ndarray) -> Unknown:
+    if name in SHARES:
+        return share_unknown(name, constraint)
+    return Unknown(prior, *_bounds(name, prior), name not in LINEAR, constraint.sigma)
 
 
 def _constraints(settings: Settings, transfer: Transfer, kernels: Kernels) -> dict[str, Constraint]:
     """Those of the unknowns that this scene has."""
     every = with_changes(settings.constraints or {})
     names = [f"{mode}_{part}" for mode in BINS for part in ("volume", "shape")] + ["sphere_fraction", "layer_height_km"]
-    names += ["n", "k"] if settings.mixing == "none" else [name for name in FINE + COARSE if name in every]
-    # Iron oxide is clear in the infrared, and a coarse mode often is not. It takes the direct-sun AOD to see that, and
-    # even then a thin coarse mode is left to the prior: as sooty as the fine one, as in AERONET's single index.
-    if settings.mixing != "none" and (transfer.below or "CAI_soot_ratio" in (settings.constraints or {})):
-        names.append("CAI_soot_ratio")
+    names += ["n", "k"] if settings.mixing == "none" else unknown_names(settings.fits_coarse_soot)
     names += [name if name in every else f"{name}_ratio" for name in SURFACE_INPUTS[transfer.surface]]
     held = {"sphere_fraction": settings.sphere_fraction, "layer_height_km": settings.layer_height_km}
     if kernels.spheroid is None:
@@ -100,7 +108,7 @@ def _prior(name: str, constraint: Constraint, wavelength_nm: np.ndarray) -> np.n
     value = np.array(constraint.prior, float)
     if name.endswith("_shape"):
         return lognormal_shape(name.removesuffix("_shape"), float(value))
-    return _odds(value) if name in SHARES else value
+    return odds(value) if name in SHARES else value
 
 
 def lognormal_shape(mode: str, radius_um: Any, sigma: Any = None) -> np.ndarray:
@@ -116,12 +124,8 @@ def _bounds(name: str, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             # Giant particles scatter too near the sun to be seen, and left free they would fit any error of the AOD.
             lower[prior.argmax()], upper[-1] = prior.max() / 3, 1.5 * prior[-1]
         return lower, upper
-    lower, upper = (_odds(np.array(bound)) if name in SHARES else np.array(bound) for bound in BOUNDS[name])
+    lower, upper = map(np.array, BOUNDS[name])
     return lower, upper
-
-
-def _odds(share: np.ndarray) -> np.ndarray:
-    return share / np.maximum(1 - share, 1e-30)
 
 
 def inputs_of(values: Inputs) -> Inputs:
@@ -130,17 +134,8 @@ def inputs_of(values: Inputs) -> Inputs:
     for mode in BINS:
         inputs[f"{mode}_dvdlnr"] = mode_dvdlnr(mode, inputs.pop(f"{mode}_volume"), inputs.pop(f"{mode}_shape"))
     if "BC" in inputs:
-        # Each component takes its share of what the earlier ones leave, so the fractions stay on the simplex.
-        for *inclusions, salt, water in FINE, COARSE:
-            left = jnp.ones_like(inputs[water])
-            for name in *inclusions, water:
-                inputs[name], left = left * inputs[name], left / (1 + values[name])
-            inputs[salt] = left
-    if "CAI_soot_ratio" in inputs:
-        odds = inputs.pop("CAI_soot_ratio") * values["BC"]
-        inputs["CAI_soot"] = odds / (1 + odds)
-        inputs |= {name: (1 - inputs["CAI_soot"]) * inputs[name] for name in COARSE}
-        inputs["CAI"] += inputs["CAI_soot"]
+        inputs.pop(SOOT_RATIO, None)
+        inputs |= fractions_of(values)
     if "surface_isotropic" in inputs:
         for name in "surface_volumetric", "surface_geometric":
             inputs[name] = inputs.pop(f"{name}_ratio") * inputs["surface_isotropic"]

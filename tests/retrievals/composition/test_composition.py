@@ -8,12 +8,13 @@ import pytest
 import xarray as xr
 
 import jaxret
+from jaxret.component_names import COARSE, COMPONENTS, FINE
 from jaxret.io import read_sdata
 from jaxret.retrievals.composition import Flag, fit, simulate, summary
 from jaxret.retrievals.composition.demo import SETTINGS, polder_scene
 from jaxret.retrievals.composition.jacobian import chain
 from jaxret.retrievals.composition.simulation import _posed, _true_x
-from jaxret.settings.composition import COARSE, COMPONENTS, FINE, Settings
+from jaxret.settings.composition import Settings
 
 pytestmark = pytest.mark.optimised
 
@@ -68,7 +69,7 @@ def test_a_wrong_index_of_black_carbon_costs_less_than_half(varied):
 
 def test_the_cheap_jacobian_is_near_that_of_the_exact_model():
     scene = polder_scene(1, 1, 1)
-    _, terms, stack = _posed(simulate(scene, **SETTINGS), Settings(**SETTINGS), None, None)
+    _, (terms, stack, _) = _posed(simulate(scene, **SETTINGS), Settings(**SETTINGS), None, None)
     x = _true_x(scene, terms.priors, 1)
     optics = terms.linearised(x, stack.known)
     present = np.isfinite(stack.measured[0])
@@ -143,7 +144,9 @@ def test_the_result_is_complete(together, assert_cf_compliant, tmp_path):
     assert_cf_compliant(together)
     assert json.loads(together.attrs["settings"])["mixing"] == "maxwell-garnett"
     assert np.isfinite(
-        together.drop_dims("view").drop_vars(["relative_humidity", "relative_humidity_uncertainty"]).to_dataarray()
+        together.drop_dims("view")
+        .drop_vars(["relative_humidity", "relative_humidity_uncertainty", "ozone_du", "no2_du"])
+        .to_dataarray()
     ).all()
     np.testing.assert_allclose(together.volume_concentration.sum("component"), together.mode_volume.sum("mode"))
     assert "8 of 8 good" in summary(together)
@@ -165,7 +168,9 @@ def test_radiances_from_sasktran2_are_retrieved(shared_data):
     days = [0, 9, 18, 27]
     truth = pd.read_csv(shared_data / "truth/polder_truth.csv").iloc[days]
     pixels = read_sdata(shared_data / "truth/polder.sdat").isel(obs=days)
-    result = jaxret.composition(pixels, layer_width_km=0.75, single_pixel=True, **SETTINGS).sel(wavelength=565)
+    result = jaxret.composition(pixels, layer_width_km=0.75, host_index="volume", single_pixel=True, **SETTINGS).sel(
+        wavelength=565
+    )
     assert result.residual.max() < 0.005
     for name in "aod", "ssa":
         assert (abs(result[name] - truth[f"{name}_565"].values) < result[f"{name}_uncertainty"]).all()

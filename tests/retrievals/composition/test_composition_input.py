@@ -6,9 +6,10 @@ import pytest
 import jaxret
 from jaxret.errors import InputError, InputWarning
 from jaxret.io import write_sdata
+from jaxret.retrievals.components.library import choose_library
 from jaxret.retrievals.composition import Flag, forward_arguments, summary
 from jaxret.retrievals.composition.demo import polder_scene
-from jaxret.retrievals.composition.library import choose_materials, index_inputs
+from jaxret.retrievals.composition.model import indices_of
 from jaxret.retrievals.composition.reading import read_pixels
 from jaxret.retrievals.composition.scene import _ties, choose_transfer
 from jaxret.settings.composition import Settings
@@ -33,11 +34,11 @@ def test_options_override_the_settings_file(tmp_path):
     assert (settings.mixing, settings.layer_width_km) == ("volume-weighted", 1.0)
     soot = with_changes(settings.constraints)["BC"]
     assert (soot.prior, soot.sigma, soot.space) == (0.03, 0.5, np.inf)
-    library = choose_materials(settings)
+    library = choose_library(settings)
     assert library["BC"].name == "soot.csv"
     assert library["BC"].at(650) == pytest.approx(1.85 + 0.65j)
     with pytest.warns(InputWarning, match="soot.csv do not span"):
-        index_inputs(library, np.array([443.0, 1020.0]))
+        library.warn_if_short(np.array([443.0, 1020.0]))
 
 
 @pytest.mark.parametrize(
@@ -56,7 +57,7 @@ def test_options_override_the_settings_file(tmp_path):
 def test_bad_settings_are_refused(tmp_path, text, message):
     (tmp_path / "run.toml").write_text(text)
     with pytest.raises(InputError, match=message):
-        choose_materials(Settings.load(settings_file=tmp_path / "run.toml"))
+        choose_library(Settings.load(settings_file=tmp_path / "run.toml"))
 
 
 def test_each_impossible_pixel_is_flagged_in_its_place(pixels):
@@ -101,8 +102,9 @@ def test_a_scene_from_the_ground_keeps_its_coarse_soot():
     scene = polder_scene(1, 1, 1).drop_vars("layer_height_km", errors="ignore").assign(CAI=0.03, CAI_soot=0.02)
     inputs, *_ = forward_arguments(scene.assign(looks_up=True), shape="sphere")
     assert (inputs["CAI_soot"], inputs["CAI"]) == pytest.approx((0.02, 0.03), rel=1e-4)
-    with pytest.raises(InputError, match="CAI_soot_ratio"):
-        forward_arguments(scene, shape="sphere")
+    apart, *_ = forward_arguments(scene.drop_vars("CAI_soot").assign(CAI=0.01, CBC=0.02), shape="sphere")
+    assert (apart["CBC"], apart["CAI"]) == pytest.approx((0.02, 0.01), rel=1e-4)
+    np.testing.assert_allclose(indices_of(apart, "maxwell-garnett"), indices_of(inputs, "maxwell-garnett"), rtol=1e-4)
 
 
 def test_polarised_measurements_need_a_polarised_solver(pixels):

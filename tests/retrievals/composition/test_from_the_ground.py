@@ -6,7 +6,6 @@ import xarray as xr
 
 import jaxret
 from jaxret.io import read_aeronet
-from jaxret.retrievals.composition import summary
 from jaxret.retrievals.sky import simulate
 
 pytestmark = [pytest.mark.optimised, pytest.mark.slow]
@@ -25,7 +24,6 @@ def test_real_smoke_has_aeronets_ssa_within_the_errors(shared_data):
     assert np.sqrt(np.mean(difference**2)) < 0.03  # AERONET's own uncertainty (Dubovik et al. 2002, after Li et al.)
     assert np.sqrt(np.mean((difference / ours.ssa_uncertainty.values) ** 2)) < 2.5
     assert (ours.error_inflation < 1.2).all() and result.error_inflation.max() > 3  # the afternoon is less uniform
-    assert "CAI includes soot" in summary(result)
 
 
 @pytest.mark.parametrize(
