@@ -109,7 +109,7 @@ class DiffuseRatio(Instrument):
 
     def from_optics(self, optics: Optics, column: Column, solver: Solver | None = None) -> Array:
         flux = Irradiance(self.wavelength_nm, self.sza_deg, layers=self.layers).from_optics(optics, column, solver)
-        return flux.down[-1] / flux.direct[-1] * jnp.cos(jnp.radians(self.sza_deg))
+        return diffuse_ratio(flux.down[-1], flux.direct[-1], self.sza_deg)
 
 
 @jax.tree_util.register_dataclass
@@ -171,6 +171,11 @@ class Reflectance(Instrument):
             return None
         sun, view, azimuth = (jax.lax.stop_gradient(angle.reshape(())) for angle in angles)
         return scattering_angle_deg(sun, view, azimuth, False, jnp)
+
+
+def diffuse_ratio(diffuse: Array, direct: Array, sza_deg: ArrayLike) -> Array:
+    """The diffuse over the direct-normal irradiance, from both on a horizontal plane."""
+    return diffuse / direct * jnp.cos(jnp.radians(sza_deg))
 
 
 def as_reflectance(radiance: Array, sza_deg: ArrayLike) -> Array:

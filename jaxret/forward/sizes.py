@@ -44,6 +44,12 @@ def binned_coarse_share(dvdlnr: np.ndarray, radius_um: np.ndarray) -> np.ndarray
     return dvdlnr[..., radius_um > FINE_LIMIT_UM].sum(axis=-1) / np.where(total > 0, total, np.nan)
 
 
+def mode_volumes(dvdlnr: Array) -> Array:
+    """The volumes of the fine and of the coarse bins, in um3/um2."""
+    widths = np.asarray(np.trapezoid(np.eye(_LN_RADIUS.size), _LN_RADIUS))
+    return dvdlnr @ (widths[:, None] * np.eye(2)[MODE_OF_BIN]).astype(dvdlnr.dtype)
+
+
 def split_bin(dvdlnr: Array) -> Array:
     """The bin that parts the two modes: the lowest between 0.44 and 0.99 um."""
     return _SPLIT_BINS[0] + jnp.argmin(dvdlnr[_SPLIT_BINS])

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxret.inverse.least_squares import least_squares
-from jaxret.inverse.objective import DenseJacobian, LeastSquares
+from jaxret.inverse.objective import DenseJacobian, Fit, LeastSquares
 from jaxret.inverse.terms import Constraint, Measurement
 from jaxret.inverse.unknowns import Unknown, Unknowns, Values
 from jaxret.linalg import solve
@@ -83,15 +83,22 @@ class Problem:
 
     def solve(self, optimiser: LeastSquares | None = None) -> Solution:
         """Fit, by default with Levenberg-Marquardt. Failure shows in `Solution.converged` and raises nothing."""
+        return self.solution(self.fit(optimiser))
+
+    def fit(self, optimiser: LeastSquares | None = None, start: Array | None = None) -> Fit:
+        """The first half of `solve`: where the optimiser stops, from the first guess or from the x of `start`."""
         unknowns = self.unknowns
-        fit = least_squares(
+        return least_squares(
             self.residuals,
-            unknowns.start,
+            unknowns.start if start is None else start,
             jacobian=self.jacobian,
             lower=unknowns.lower,
             upper=unknowns.upper,
             optimiser=optimiser,
         )
+
+    def solution(self, fit: Fit) -> Solution:
+        """The second half of `solve`: the errors of a `fit`."""
         fitted, rows = [], 0
         for term in self.measurements:
             fitted.append(term.fitted(fit.residuals[rows : (rows := rows + jnp.size(term.measured))]))
@@ -99,7 +106,7 @@ class Problem:
         covariance = solve(matrix.T @ matrix, jnp.eye(fit.x.size, dtype=fit.x.dtype))
         weighted_gain = covariance @ matrix[:rows].T
         return Solution(
-            unknowns=unknowns,
+            unknowns=self.unknowns,
             x=fit.x,
             covariance=covariance,
             averaging_kernel=weighted_gain @ matrix[:rows],

@@ -1,6 +1,6 @@
 """Reading kernel tables, and turning them into spline coefficients."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -75,6 +75,18 @@ class Kernels:
     def k_range(self) -> tuple[float, float]:
         """The imaginary indices that both tables hold."""
         return max(grid.k_range[0] for grid in self._grids), min(grid.k_range[1] for grid in self._grids)
+
+    def without_angles(self) -> "Kernels":
+        """The tables of extinction and scattering alone, which are much quicker to read."""
+
+        def cut(table: Table | None) -> Table | None:
+            if table is None:
+                return None
+            on_bins = table.grid.size_parameter_range is None
+            kept = table.coefficients[..., :2] if on_bins else table.coefficients[..., :2, :]
+            return Table(kept, replace(table.grid, angle_deg=None, greek_shape=(1, 1)))
+
+        return Kernels(cut(self.sphere), cut(self.spheroid))
 
     def covers(
         self, n: Array | np.ndarray, k: Array | np.ndarray | float, sphere_fraction: ArrayLike = 0.5

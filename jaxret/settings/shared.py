@@ -87,6 +87,7 @@ SHARED: dict[str, dict[str, Any]] = {
     "max_residual": dict(default=0.1, help="flag a fit whose relative RMS misfit is larger", between=(0, 10)),
     "summary_min_aod": dict(default=0.4, help="least AOD that counts in the statistics", between=(0, 20)),
     "aod_error": dict(default=0.01, help="error (1 sigma) of the AOD", between=(0, 1)),
+    "dd_ratio_error": dict(default=0.01, help="relative error of the shadowband's measured ratio", between=(0, 1)),
     "albedo_error": dict(default=0.01, help="absolute error (1 sigma) of the albedo", between=(0, 1)),
     "real_index_error": dict(default=0.05, help="error (1 sigma) of the real index", between=(0, 1)),
     "layer_height_error_km": dict(default=1.0, help="error (1 sigma) of the aerosol's height", between=(0, 10)),

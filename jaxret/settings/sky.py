@@ -43,6 +43,9 @@ class Settings(CommandSettings):
         "calibration_error", help="relative error of each channel's calibration; it enters the uncertainties only"
     )
     aod_error: float = common("aod_error", between=(1e-5, 1))
+    solar_spectrum_error: float = option(0.01, "relative error of the solar spectrum", between=(0, 1))
+    albedo_error: float = common("albedo_error", default=0.02)
+    pointing_error_deg: float = option(0.1, "error of the radiometer's pointing, up and sideways", between=(0, 5))
     size_roughness: float = option(
         0.5, "expected third difference of ln(dV/dln r) between bins; less is smoother", between=(1e-3, 100)
     )

@@ -96,7 +96,8 @@ def test_every_scan_keeps_its_place_and_says_why_it_is_unfit():
 
 
 def test_radiance_is_referred_to_the_sun_of_that_day():
-    prepared = prepare_scans(scans([0]).assign(aod=0.3), None, Settings(albedo=0.1, site=(37, 0, 0)))
+    settings = Settings(albedo=0.1, site=(37, 0, 0), solar_spectrum="g173")
+    prepared = prepare_scans(scans([0]).assign(aod=0.3), None, settings)
     # ASTM G173 has 1.826 W m-2 nm-1 over 435-445 nm; the Earth is 0.9832 AU from the sun on 4 January.
     np.testing.assert_allclose(prepared.radiance[0, 0, 0], clear_sky(60, 60, 4) * 0.9832**2 / 1.826, rtol=1e-3)
 

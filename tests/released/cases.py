@@ -70,7 +70,7 @@ CASES = {
         "sky sky.csv --aeronet aeronet-aod.txt --albedo 440=0.05,870=0.25 --streams 4",
         substitutes=_WITHOUT_ULTRAVIOLET,
         tolerance=1e-3,
-        restoring="--solar-spectrum g173",
+        restoring="--solar-spectrum g173 --solar-spectrum-error 0 --albedo-error 0 --pointing-error-deg 0",
     ),
     "zenith": Case(
         "zenith zenith.csv --aeronet aeronet-aod.txt --albedo 440=0.05,870=0.25 --streams 4",

@@ -1,12 +1,14 @@
 """From sky-scan files to screened, normalised radiances with their AOD: all that a fit needs."""
 
+import warnings
+
 import numpy as np
 import xarray as xr
 
 from jaxret.atmosphere import rayleigh_optical_depth
 from jaxret.atmosphere.gases import no2_depth_per_du, ozone_depth_per_du
 from jaxret.atmosphere.sun import air_mass, solar_irradiance, sun_position
-from jaxret.errors import InputError
+from jaxret.errors import InputError, InputWarning
 from jaxret.io.aeronet import Aeronet, AeronetSources, given_site
 from jaxret.io.sky import read_sky
 from jaxret.io.sources import Sources, source_name
@@ -17,11 +19,12 @@ from jaxret.prepare.surroundings import Defaults, with_surroundings
 from jaxret.settings.sky import Settings
 
 from .flags import Flag
-from .screening import Views, screen_sweep, stable_aod
+from .screening import Views, is_two_sided, screen_sweep, stable_aod
 
 _BY_CHANNEL, _BY_VIEW = ("obs", "wavelength"), ("obs", "wavelength", "view")
 _FEWEST_CHANNELS = 3
 _OZONE_HEIGHT_KM = 22.0
+SHORT_SCAN_DEG = 90  # AERONET asks for 100 degrees of scattering angle before it trusts an SSA
 _VIEWS_STEP = 4  # views are padded to a multiple of this, so that similar files share a compiled program
 
 
@@ -32,6 +35,7 @@ def prepare_scans(inputs: Sources, aeronet: AeronetSources | None, settings: Set
       and the origins `site_origin`, `pressure_origin`, `ozone_origin`, `no2_origin` and `albedo_origin`.
     - Over `obs, wavelength`: `exact_wavelength_nm`, `sza_deg`, `aod`, `albedo`, `ozone_optical_depth`,
       `no2_optical_depth`, the beam's `transmittance`, and `used`, which is false for a channel that was screened out.
+      `absolute` marks radiances that were divided by the solar spectrum, and `two_sided` those of a left and a right.
     - Over `obs, wavelength, view`: `vza_deg`, `raa_deg` (0 to 180), `angle_deg`, and `radiance` in 1/sr for a beam of
       irradiance 1, as the solvers give it. A gap has a NaN radiance, but finite angles if the flag is 0.
     """
@@ -68,11 +72,21 @@ def prepare_scans(inputs: Sources, aeronet: AeronetSources | None, settings: Set
     views = views._replace(
         radiance=np.where(used[..., None] | ~used.any(axis=1)[:, None, None], views.radiance, np.nan)
     )
-    by_channel = {"aod": aod, "transmittance": transmittance, "used": used}
+    by_channel = {"aod": aod, "transmittance": transmittance, "used": used, "absolute": ~is_relative}
+    by_channel["two_sided"] = is_two_sided(scans.raa_deg.values)
     scans = scans.drop_dims("view").drop_vars("sun_signal")
     scans = scans.assign({name: (_BY_CHANNEL, values) for name, values in by_channel.items()})
     scans = scans.assign({name: (_BY_VIEW, values) for name, values in views._asdict().items()})
-    return scans.assign(flag=("obs", _scan_flags(verdicts, scans.sza_deg.values, views, settings)))
+    flag = _scan_flags(verdicts, scans.sza_deg.values, views, settings)
+    widest_deg = scans.angle_deg.where(scans.radiance.notnull()).max("view").where(used).min("wavelength")
+    if short := np.count_nonzero((flag == Flag.GOOD) & (widest_deg < SHORT_SCAN_DEG)):
+        warnings.warn(
+            f"{source_name(scans)}: {short} of {flag.size} scans end short of {SHORT_SCAN_DEG} degrees from the sun, "
+            "so their absorption is less certain; see widest_angle_deg",
+            InputWarning,
+            stacklevel=2,
+        )
+    return scans.assign(flag=("obs", flag), widest_angle_deg=widest_deg)
 
 
 def with_site(scans: xr.Dataset, aeronet: Aeronet | None, settings: Settings) -> xr.Dataset:

@@ -43,8 +43,7 @@ def screen_sweep(
     if not off_plane.any():
         return _principal_plane(sza_deg, views, settings)
 
-    planned = raa_deg[abs(np.sin(np.radians(raa_deg))) > 0.01]
-    two_sided = min((planned > 0).sum(), (planned < 0).sum()) >= _FEWEST_ANGLES
+    two_sided = is_two_sided(raa_deg)
     views = views.where(views.angle_deg >= (settings.min_angle_deg or (3.2 if two_sided else 6)))
     if two_sided:
         views, asymmetry = _paired(views)
@@ -56,6 +55,12 @@ def screen_sweep(
         is_high = 2 * sza_deg < _SIDE_DEG + 5 and views.angle_deg.size >= _FEWEST_ANGLES
         return views, Flag.HIGH_SUN if is_high else Flag.PARTIAL_SCAN
     return clear, Flag.GOOD if _spans(clear) else Flag.CLOUD
+
+
+def is_two_sided(raa_deg: np.ndarray) -> np.ndarray:
+    """Whether the views along the last axis were planned both to the left and to the right of the sun."""
+    side = np.sin(np.radians(raa_deg))
+    return np.minimum((side > 0.01).sum(axis=-1), (side < -0.01).sum(axis=-1)) >= _FEWEST_ANGLES
 
 
 def _without_spikes(views: Views, limit: float) -> Views:

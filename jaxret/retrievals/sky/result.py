@@ -1,117 +1,20 @@
-"""The result of `jaxret sky`: acceptance tests, names and units, and a summary."""
+"""The Dataset that `jaxret sky` gives, and its summary."""
 
 import numpy as np
 import xarray as xr
 
-from jaxret.particles import AERONET_RADII_UM
-from jaxret.prepare.shapes import named_shape_origin
-from jaxret.prepare.surroundings import AIR, ORIGINS
-from jaxret.report.flags import assumptions_summary, flag_summary, flag_variable
-from jaxret.report.variables import described, rms_by_row, spread
+from jaxret.report.flags import assumptions_summary
+from jaxret.retrievals.scans.result import scan_lines, scan_result
+from jaxret.rt import Solver
 from jaxret.settings.sky import Settings
 
-from .flags import Flag
-
-_BY_CHANNEL, _BY_VIEW = ("obs", "wavelength"), ("obs", "wavelength", "view")
-_DIMS = {
-    **dict.fromkeys(("n", "k", "aod", "fine_aod", "coarse_aod", "aaod", "ssa", "asymmetry"), _BY_CHANNEL),
-    "dvdlnr": ("obs", "radius"),
-    "dvdlnr_averaging_kernel": ("obs", "radius", "true_radius"),
-    "f11": ("obs", "wavelength", "angle"),
-}
-_NAMES = {
-    "volume": ("column volume of the particles", "um3 um-2"),
-    "inflection_radius_um": ("radius that parts the fine and the coarse mode", "um"),
-    "dvdlnr_averaging_kernel": ("derivative of the retrieved ln(dV/dln r) in the true one", "1"),
-    "iterations": ("evaluations of the forward model", "1"),
-    "exact_wavelength_nm": ("centre of the instrument's channel", "nm"),
-    "measured_aod": ("direct-sun aerosol optical depth", "1"),
-    "aod_residual": ("RMS of fitted minus direct-sun AOD", "1"),
-    "scattering_angle_deg": ("scattering angle of a view", "degree"),
-    "normalised_radiance": ("measured sky radiance times cos(SZA) over the direct-normal irradiance", "sr-1"),
-    "fitted_normalised_radiance": ("fitted sky radiance times cos(SZA) over the direct-normal irradiance", "sr-1"),
-    **{
-        f"{name}_dof": (f"degrees of freedom for signal in {name}", "1")
-        for name in ("dvdlnr", "n", "k", "sphere_fraction")
-    },
-    **{
-        name: description
-        for mode in ("fine", "coarse")
-        for name, description in {
-            f"{mode}_volume": (f"column volume of the {mode} mode", "um3 um-2"),
-            f"{mode}_radius_um": (f"volume median radius of the {mode} mode", "um"),
-            f"{mode}_sigma": (f"standard deviation of ln r in the {mode} mode", "1"),
-        }.items()
-    },
-}
-_INPUTS = ("exact_wavelength_nm", "sza_deg", "albedo", *AIR, "elevation_m", *ORIGINS)
+from .inversion import ERROR_SOURCES
 
 
-def assemble(
-    scans: xr.Dataset, products: dict[str, np.ndarray], angle_deg: np.ndarray, settings: Settings
-) -> xr.Dataset:
-    """Put the products of the scans that were inverted back among all the scans, and judge each fit."""
-    inverted = scans.flag.values == 0
-    retrieved = xr.Dataset(coords={"radius": np.asarray(AERONET_RADII_UM), "angle": angle_deg})
-    for name, values in products.items():
-        dims = _BY_VIEW if name == "fitted_radiance" else _DIMS.get(name.removesuffix("_uncertainty"), ("obs",))
-        retrieved[name] = dims, spread(values, inverted)
-
-    residual = rms_by_row((retrieved.fitted_radiance / scans.radiance - 1).values)
-    measured_aod = scans.aod.where(scans.used).values
-    aod_residual = rms_by_row(retrieved.aod.values - measured_aod)
-    flag = np.select(
-        [
-            ~inverted,
-            residual > settings.max_residual,
-            aod_residual > np.maximum(0.05 * rms_by_row(measured_aod), 0.02),
-            (retrieved.converged.values != 1) | ~np.isfinite(retrieved.ssa_uncertainty.values).all(axis=1),
-        ],
-        [scans.flag.values, Flag.POOR_RADIANCE_FIT, Flag.POOR_AOD_FIT, Flag.NOT_CONVERGED],
-        Flag.GOOD,
-    )
-
-    result = retrieved.drop_vars(["converged", "fitted_radiance", "iterations"]).where(
-        xr.DataArray(flag == 0, dims="obs")
-    )
-    for key, variable in result.data_vars.items():
-        if "wavelength" in variable.dims:
-            result[key] = variable.where(scans.used.variable)  # else it would be the smoothness constraint's guess
-    normalisation = np.cos(np.radians(scans.sza_deg)) / scans.transmittance
-    result = result.assign({name: scans[name] for name in _INPUTS}).assign(
-        measured_aod=scans.aod,
-        scattering_angle_deg=scans.angle_deg,
-        normalised_radiance=scans.radiance * normalisation,
-        fitted_normalised_radiance=retrieved.fitted_radiance * normalisation,
-        residual=("obs", residual),
-        aod_residual=("obs", aod_residual),
-        scale_height_km=("obs", np.full(flag.size, settings.scale_height_km)),
-        shape_origin=("obs", np.full(flag.size, named_shape_origin(settings, "sphere_fraction_dof" in products))),
-        iterations=retrieved.iterations,
-        flag=flag_variable("obs", flag, Flag),
-    )
-    for name in _NAMES.keys() & result.data_vars.keys():
-        result[name] = described(tuple(map(str, result[name].dims)), result[name].values, *_NAMES[name])
-    true_radius = described("true_radius", result.radius.values, "radius in the true size distribution", "um")
-    return result.assign_coords(latitude=scans.latitude, longitude=scans.longitude, true_radius=true_radius).drop_attrs(
-        deep=False
-    )
+def assemble(scans: xr.Dataset, products: dict[str, np.ndarray], solver: Solver, settings: Settings) -> xr.Dataset:
+    return scan_result(scans, products, solver, settings).assign_coords(error_source=list(ERROR_SOURCES))
 
 
 def summary(result: xr.Dataset) -> str:
-    """A few lines on a result of `sky`."""
-    lines = [f"Scans: {flag_summary(result.flag)}"]
-    good = result.isel(obs=result.flag.values == 0)
-    if good.sizes["obs"]:
-        names = {"aod": "AOD", "ssa": "SSA", "n": "n", "k": "k", "asymmetry": "asymmetry"}
-        medians = good[list(names)].dropna("wavelength", how="all").median("obs")
-        lines.append(f"{'median at nm':<13}" + "".join(f"{nm:8g}" for nm in medians.wavelength.values))
-        lines += [
-            f"{label:<13}" + "".join(f"{x:8.{4 if name == 'k' else 3}f}" for x in medians[name].values)
-            for name, label in names.items()
-        ]
-        lines.append(
-            f"Median effective radius {float(good.effective_radius_um.median()):.2f} um, "
-            f"radiance residual {float(good.residual.median()):.1%}"
-        )
-    return "\n".join(lines + assumptions_summary(result))
+    """A few lines of text on a `result` of `sky`: its flags, the median of each channel, and what was assumed."""
+    return "\n".join(scan_lines(result) + assumptions_summary(result))

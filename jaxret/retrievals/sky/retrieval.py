@@ -2,24 +2,23 @@
 
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from jaxret.batch import Execution, map_observations
-from jaxret.forward.solvers import choose_solver, kernels_for
+from jaxret.batch import Execution
+from jaxret.forward.solvers import choose_solver
 from jaxret.inverse import LeastSquares
 from jaxret.io.aeronet import AeronetSources
 from jaxret.io.sources import Sources
-from jaxret.particles import Kernels
 from jaxret.prepare.sky.scans import prepare_scans
 from jaxret.report.finish import finish
+from jaxret.retrievals.scans.radiances import scan_arrays
+from jaxret.retrievals.scans.running import map_scans
+from jaxret.retrievals.scans.unknowns import OPTIMISER
 from jaxret.rt import Solver
 from jaxret.settings.sky import Settings
 
-from .inversion import OPTIMISER, WEIGHTS, Inversion
+from .inversion import WEIGHTS, Inversion
 from .result import assemble
-
-_SCENE = ("sza_deg", "raa_deg", "vza_deg", "albedo", "pressure_hpa", "ozone_optical_depth", "no2_optical_depth")
 
 
 def sky(
@@ -33,17 +32,23 @@ def sky(
 ) -> xr.Dataset:
     """Size distribution, refractive index, SSA and phase function from each sky scan and the AOD beside it.
 
-    `inputs` are paths or Datasets that `jaxret.io.read_sky` takes, and `options` are the fields of
-    `jaxret.settings.sky.Settings`. A `solver` takes the place of `streams` and `stokes`.
+    Args:
+        inputs: sky scans, as paths or as the Datasets that `jaxret.io.read_sky` gives.
+        aeronet: the site's AOD files, unless the scans carry their own AOD. Inversion files add the albedo.
+        solver: any `jaxret.rt.Solver`, in place of the one that `streams`, `stokes` and `plane_parallel` describe.
+        optimiser: any least-squares optimiser of `jaxret.inverse`, in place of Levenberg-Marquardt.
+        execution: device, precision, resuming and Dask.
+        **options: the command's options, as in `jaxret.settings.sky.Settings`.
+
+    Returns:
+        A Dataset with one `obs` for each scan, in order.
     """
     settings = Settings.resolve(**options)
     scans = prepare_scans(inputs, aeronet, settings)
     solver = solver or default_solver(settings)
-    kernels = kernels_for(solver, settings.shape, settings.absorption)
-    sound = scans.isel(obs=scans.flag.values == 0)
+    sound = scan_arrays(scans.isel(obs=scans.flag.values == 0), settings, WEIGHTS)
     inversion = Inversion(solver, optimiser, constant_index=settings.index == "constant")
-    products = map_observations(inversion, kernels, observations(sound, settings), chunk=1, execution=execution)
-    result = assemble(scans, products, _angles(kernels), settings)
+    result = assemble(scans, map_scans(inversion, sound["wavelength_nm"], sound, settings, execution), solver, settings)
     return finish(
         result, "sky", settings, inputs, aeronet, solver=solver, optimiser=optimiser or OPTIMISER, shape=settings.shape
     )
@@ -51,23 +56,3 @@ def sky(
 
 def default_solver(settings: Settings) -> Solver:
     return choose_solver("below", settings.streams, settings.stokes, settings.plane_parallel)
-
-
-def observations(scans: xr.Dataset, settings: Settings) -> dict[str, np.ndarray]:
-    """Prepared scans as `Inversion` takes them, with a leading axis over the scans."""
-    arrays = {name: scans[name].values for name in (*_SCENE, "radiance")}
-    arrays["wavelength_nm"] = scans.exact_wavelength_nm.values
-    arrays["aod"] = scans.aod.where(scans.used).values
-    arrays |= {name: np.full(scans.sizes["obs"], getattr(settings, name)) for name in ("scale_height_km", *WEIGHTS)}
-    if settings.shape == "sphere" or settings.sphere_fraction is not None:
-        arrays["sphere_fraction"] = np.full(
-            scans.sizes["obs"], 1.0 if settings.shape == "sphere" else settings.sphere_fraction
-        )
-    if np.allclose(arrays["vza_deg"], arrays["sza_deg"][..., None], rtol=0, atol=1e-3):
-        del arrays["vza_deg"]  # almucantars, which are cheaper
-    return arrays
-
-
-def _angles(kernels: Kernels) -> np.ndarray:
-    assert kernels.sphere is not None
-    return np.asarray(kernels.sphere.grid.angle_deg)

@@ -11,8 +11,9 @@ import jaxret
 from jaxret.figures import draw
 from jaxret.inverse import Scipy
 from jaxret.particles import AERONET_RADII_UM, Binned, bulk_optics, load_kernels
+from jaxret.retrievals.scans.radiances import scan_arrays
 from jaxret.retrievals.sky import Flag, Inversion, prepare_scans, simulate, summary
-from jaxret.retrievals.sky.retrieval import observations
+from jaxret.retrievals.sky.inversion import WEIGHTS
 from jaxret.rt import SingleScattering
 from jaxret.settings.sky import Settings
 
@@ -141,7 +142,8 @@ def test_another_solver_and_optimiser_find_a_spectral_index_and_the_sphere_fract
 def test_the_retrieved_ssa_is_differentiable_in_the_aod(almucantar):
     settings = Settings(radiance_error=0.002, aod_error=0.001, **PLACE)
     scan = {
-        name: values[0] for name, values in observations(prepare_scans(almucantar, None, settings), settings).items()
+        name: values[0]
+        for name, values in scan_arrays(prepare_scans(almucantar, None, settings), settings, WEIGHTS).items()
     }
 
     @jax.jit
