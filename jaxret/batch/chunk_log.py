@@ -63,7 +63,7 @@ class ChunkLog:
 
 def _name(execution: Execution, call: Any, traced_code: str) -> str:
     """The traced code differs between devices, so it counts only where the user's own code takes part."""
-    content, files = fingerprint(call), _shipped.code_digest()
+    content, files = fingerprint(call, with_files=True), _shipped.code_digest()
     if content.unseen or files is None:
         cause = f"the function uses a {content.unseen[0]}" if content.unseen else "jaxret changed after it was imported"
         message = f"{execution.checkpoint}: this work cannot be recognised again, and so not resumed, because {cause}"

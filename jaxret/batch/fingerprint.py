@@ -9,6 +9,7 @@ import dis
 import functools
 import hashlib
 import importlib
+import os
 import sys
 import types
 from collections.abc import Iterator
@@ -22,7 +23,7 @@ import numpy as np
 # What jaxret's own programs are made of. The caller accounts for their releases.
 _OWN = {"jaxret", "jax", "jaxlib", "numpy"} | sys.stdlib_module_names
 _SCALARS = (type(None), bool, int, float, complex, str, bytes, range, types.EllipsisType)
-_WRAPPERS = (staticmethod, classmethod, type(functools.cache(abs)), type(jax.jit(abs)))
+_WRAPPERS: Any = (staticmethod, classmethod, type(functools.cache(abs)), type(jax.jit(abs)))
 
 
 class Fingerprint(NamedTuple):
@@ -33,20 +34,23 @@ class Fingerprint(NamedTuple):
     unseen: tuple[str, ...]  # the types of the objects whose content could not be read, such as open files
 
 
-def fingerprint(value: Any) -> Fingerprint:
-    """The fingerprint of any value, function or pytree of arrays."""
-    reader = _Reader()
+def fingerprint(value: Any, *, with_files: bool = False) -> Fingerprint:
+    """The fingerprint of any value or function; `with_files` adds the size and date of each file that it names."""
+    reader = _Reader(with_files)
     digest = reader.digest(value).hex()
     return Fingerprint(digest, reader.is_own, tuple(sorted(reader.unseen)))
 
 
 class _Reader:
-    def __init__(self) -> None:
+    def __init__(self, with_files: bool) -> None:
+        self._with_files = with_files
         self.is_own = True
         self.unseen: set[str] = set()
         self._met: dict[int, tuple[Any, bytes]] = {}  # holds each object, so that no other takes its id
 
     def digest(self, value: Any) -> bytes:
+        if self._with_files and isinstance(value, str | Path) and os.path.isfile(value):
+            return hashlib.sha256(repr((value, os.path.getsize(value), os.path.getmtime(value))).encode()).digest()
         if type(value) in _SCALARS:
             return hashlib.sha256(repr(value).encode()).digest()
         if id(value) not in self._met:

@@ -31,7 +31,7 @@ def keep_compilations(folder: str | os.PathLike | None = None) -> None:
             $XDG_CACHE_HOME or ~/.cache.
     """
     global _root
-    jax_folder = jax.config.jax_compilation_cache_dir
+    jax_folder = jax.config.values["jax_compilation_cache_dir"]
     is_local = bool(jax_folder) and "://" not in jax_folder
     home = os.path.join(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "jaxret")
     named = folder or os.environ.get("JAXRET_CACHE_DIR") or _root or (jax_folder if is_local else home)

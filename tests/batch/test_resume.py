@@ -1,6 +1,7 @@
 import importlib
 import sys
 import threading
+from pathlib import Path
 
 import jax.numpy as jnp
 import numpy as np
@@ -131,6 +132,14 @@ def test_a_file_that_is_read_while_tracing_counts_as_code(tmp_path, edited):
         np.save(tmp_path / "table.npy", np.full(1024, factor))
         got = map_observations(edited(text, 0), None, np.ones(1), execution=Execution(checkpoint=tmp_path, resume=True))
         assert got == factor
+
+
+@pytest.mark.parametrize("kind", [str, Path])
+def test_a_task_is_done_again_once_the_file_that_it_names_has_changed(tmp_path, kind):
+    resuming = Execution(checkpoint=tmp_path / "saved", resume=True)
+    for text in "2", "50":
+        (path := tmp_path / "table.txt").write_text(text)
+        assert map_tasks(lambda _, name: Path(name).read_text(), None, [kind(path)], execution=resuming) == [text]
 
 
 def test_a_function_that_cannot_be_recognised_again_is_computed_again(tmp_path, computed):
