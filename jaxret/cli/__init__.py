@@ -3,6 +3,7 @@
 import dataclasses
 import gc
 import importlib
+import inspect
 import os
 import sys
 import warnings
@@ -82,15 +83,17 @@ def _write_retrieval(command: str, inputs: Any, output: Path, execution: Executi
     from jaxret.batch.saved_run import has_chunks
     from jaxret.io.atomic import remove_drafts
     from jaxret.io.results import check_output, write_result
-    from jaxret.retrievals.command import named_files, running
+    from jaxret.retrievals.command import as_command, named_files, running
 
-    check_output(output)
-    if output.exists() and any(map(output.samefile, named_files(inputs, arguments))):
-        raise InputError(f"{output}: is an input, and would be overwritten; choose another -o")
+    check_output(output, named_files(inputs, arguments))
+    # A retrieval that takes `output` writes its result there as it goes.
+    own_output = {"output": output} if "output" in inspect.signature(as_command(command)).parameters else {}
     try:
-        with exclusive(output), running(command, inputs, execution=execution, **arguments) as result:
+        with exclusive(output):
             remove_drafts(output)
-            write_result(result, output)
+            with running(command, inputs, execution=execution, **arguments, **own_output) as result:
+                if not own_output:
+                    write_result(result, output)
     except (KeyboardInterrupt, OSError, MemoryError) as error:
         if (checkpoint := execution.checkpoint) and has_chunks(checkpoint):
             error.add_note(f"finished chunks are in {checkpoint}; repeat the command with --resume to continue")

@@ -3,11 +3,14 @@
 from dataclasses import replace
 from typing import Any, Literal
 
+import numpy as np
+
 from jaxret.particles import Kernels
 from jaxret.particles.tables import load_needed
 from jaxret.rt import DiscreteOrdinates, Solver
 
 View = Literal["fluxes", "above", "multi-angle", "below", "zenith"]
+_THIN_DEPTH, _THIN_SLANT_DEPTH = 3.5, 24  # up to these, doubling moves the fluxes of 8 streams by under 1e-4
 
 
 def choose_solver(view: View, streams: int = 8, stokes: int = 1, plane_parallel: bool = False) -> Solver:
@@ -27,6 +30,18 @@ def cheapened(solver: Solver, streams: int, modes: int | None = None, stokes: in
     streams, stokes = min(streams, solver.streams), min(stokes, solver.stokes)
     modes = modes and min(modes, solver.modes or modes)
     return replace(solver, streams=streams, stokes=stokes, modes=modes, doubling=False)
+
+
+def needs_doubling(solver: Solver, depth: np.ndarray, sza_deg: np.ndarray) -> np.ndarray:
+    """Where fluxes in double precision need more than `undoubled(solver)`, for layers no thicker than `depth`."""
+    if not isinstance(solver, DiscreteOrdinates) or solver.streams > 8:
+        return np.ones(np.broadcast(depth, sza_deg).shape, bool)
+    return ~((depth < _THIN_DEPTH) & (depth < _THIN_SLANT_DEPTH * np.cos(np.radians(sza_deg))))
+
+
+def undoubled(solver: Solver) -> Solver:
+    """The same solver for thin layers alone, which compiles and runs faster."""
+    return replace(solver, doubling=False) if isinstance(solver, DiscreteOrdinates) else solver
 
 
 def kernels_for(solver: Solver, shape: str, absorption: str, radiances: bool = True, **less: Any) -> Kernels:

@@ -9,6 +9,7 @@ import hashlib
 import itertools
 import json
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -27,24 +28,31 @@ def metadata_path(path: Path) -> Path:
     return path.with_name(f"{path.name}-metadata.json")
 
 
-def write(result: xr.Dataset, path: Path) -> None:
-    rows = {dim: result.sizes[dim] for dim in ("obs", "wavelength") if result.sizes.get(dim)}
-    columns = _columns(result, rows)
+def write(parts: Iterable[xr.Dataset], path: Path) -> xr.Dataset:
+    """Write a result that comes in one part or more, as `result_parts` describes, and return the last."""
     with replacing(path) as table, replacing(metadata_path(path)) as metadata:
         with table.open("w", encoding="utf-8", errors="replace", newline="") as file:
-            csv.writer(file).writerow(map(_escaped, ["obs", *itertools.chain(*columns.values())]))
-            step = max(1, _CELLS_PER_BLOCK // (1 + rows.get("wavelength", 1) * sum(map(len, columns.values()))))
-            for start in range(0, rows.get("obs", 0), step):
-                block = _flat(result.isel(obs=slice(start, start + step)), start, rows, columns)
-                block.to_csv(file, header=False, index=False, lineterminator="\r\n")
+            written = 0
+            for number, part in enumerate(parts):
+                rows = {dim: part.sizes[dim] for dim in ("obs", "wavelength") if part.sizes.get(dim)}
+                if not number:
+                    columns = _columns(part, rows)
+                    csv.writer(file).writerow(map(_escaped, ["obs", *itertools.chain(*columns.values())]))
+                step = max(1, _CELLS_PER_BLOCK // (1 + rows.get("wavelength", 1) * sum(map(len, columns.values()))))
+                for start in range(0, rows.get("obs", 0), step):
+                    block = _flat(part.isel(obs=slice(start, start + step)), written + start, rows, columns)
+                    block.to_csv(file, header=False, index=False, lineterminator="\r\n")
+                written += rows.get("obs", 0)
+        in_all = {"obs": written} if written else {}
         description = {
-            "attributes": _json_ready(result.attrs),
+            "attributes": _json_ready(part.attrs),
             "sha256": _digest(table),
-            "sizes": dict(result.sizes),
-            "rows": rows,
-            "variables": {name: _entry(result, name, columns.get(name)) for name in map(str, result.variables)},
+            "sizes": dict(part.sizes) | in_all,
+            "rows": rows | in_all,
+            "variables": {name: _entry(part, name, columns.get(name)) for name in map(str, part.variables)},
         }
         metadata.write_text(json.dumps(description, indent=1), encoding="utf-8")
+    return part
 
 
 def read_metadata(path: Path) -> dict[str, Any]:

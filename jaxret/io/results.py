@@ -4,6 +4,8 @@ import errno
 import json
 import os
 import shutil
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +17,13 @@ from jaxret.io import map_table, result_table
 from jaxret.io.atomic import replacing
 
 FORMAT_VERSION = 1
+NO_TIME = -(2**63)
 _NETCDF_SIGNATURES = (b"\x89HDF", b"CDF")
 _TIME_ENCODING = {"dtype": "int64", "units": "milliseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
 
 
-def check_output(path: str | os.PathLike) -> Path:
-    """Refuse a path that a result cannot be written to."""
+def check_output(path: str | os.PathLike, inputs: Iterable[Path] = ()) -> Path:
+    """Refuse a path that a result cannot be written to, or that is one of the run's `inputs`."""
     path = Path(path)
     folder = path.resolve().parent
     if path.suffix.lower() not in (".nc", ".csv"):
@@ -31,6 +34,8 @@ def check_output(path: str | os.PathLike) -> Path:
         raise InputError(f"{path}: the folder {path.parent} does not exist")
     if not os.access(folder, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
         raise InputError(f"{path}: no permission to write there")
+    if path.exists() and any(map(path.samefile, inputs)):
+        raise InputError(f"{path}: is an input, and would be overwritten; choose another -o")
     return path
 
 
@@ -38,23 +43,52 @@ def write_result(result: xr.Dataset, path: str | os.PathLike) -> None:
     """Write netCDF for `.nc`; for `.csv`, a table with `NAME.csv-metadata.json` beside it.
 
     An earlier file of that name stays intact until the new one is complete.
+
+    Args:
+        result: what a command's function returned.
+        path: the file to write, whose name ends in `.nc` or `.csv`.
     """
     path = check_output(path)
     if path.suffix.lower() == ".csv":
-        result_table.write(map_table.as_rows(result) if result.attrs.get("command") == "grid" else result, path)
+        result_table.write([map_table.as_rows(result) if result.attrs.get("command") == "grid" else result], path)
         return
-    result, encoding = _for_netcdf(result)
-    with replacing(path) as draft:
+    result, encoding = for_netcdf(result)
+    with netcdf_draft(path) as (draft, writing), writing(result):
+        result.to_netcdf(draft, engine="netcdf4", encoding=encoding)
+
+
+@contextmanager
+def netcdf_draft(path: Path) -> Iterator[tuple[Path, Callable[[xr.Dataset], AbstractContextManager[None]]]]:
+    """Yield a draft that replaces `path` at the end, and a guard that names the cause if writing some data fails."""
+
+    @contextmanager
+    def writing(data: xr.Dataset) -> Iterator[None]:
         try:
-            result.to_netcdf(draft, engine="netcdf4", encoding=encoding)
+            yield
         except (RuntimeError, PermissionError) as error:  # how the netCDF library reports any failed write
-            if shutil.disk_usage(draft.parent).free < result.nbytes + 2**20:
+            if shutil.disk_usage(draft.parent).free < data.nbytes + 2**20:
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(path)) from error
             raise OSError(errno.EIO, f"could not be written ({error})", str(path)) from error
 
+    with replacing(path) as draft:
+        yield draft, writing
+
 
 def read_result(path: str | os.PathLike) -> xr.Dataset:
-    """Load a result that `write_result` or a command wrote, in either form."""
+    """Load a result that `write_result` or a command wrote.
+
+    Args:
+        path: a netCDF file, or a CSV table with its JSON file beside it.
+
+    Returns:
+        The result, all in memory.
+    """
+    with open_result(path) as result, _naming_damage(path):
+        return result.load()
+
+
+def open_result(path: str | os.PathLike) -> xr.Dataset:
+    """As `read_result`, but netCDF is read only when and where it is used. The caller closes it."""
     path = Path(path)
     try:
         with path.open("rb") as file:
@@ -62,17 +96,27 @@ def read_result(path: str | os.PathLike) -> xr.Dataset:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     if is_netcdf:
+        with _naming_damage(path):
+            result = xr.open_dataset(path, engine="netcdf4", decode_timedelta=False)
         try:
-            result = xr.load_dataset(path, engine="netcdf4", decode_timedelta=False)
-        except (OSError, RuntimeError, ValueError) as error:
-            raise InputError(f"{path}: a damaged netCDF file ({error})") from None
-        _check_format(result.attrs, path)
+            _check_format(result.attrs, path)
+        except InputError:
+            result.close()
+            raise
     else:
         metadata = result_table.read_metadata(path)
         _check_format(metadata["attributes"], path)
         result = map_table.as_maps(result_table.read(path, metadata))
     result.encoding["source"] = str(path)
     return result
+
+
+@contextmanager
+def _naming_damage(path: str | os.PathLike) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RuntimeError, ValueError) as error:
+        raise InputError(f"{path}: a damaged netCDF file ({error})") from None
 
 
 def _check_format(attrs: dict[str, Any], path: Path) -> None:
@@ -86,7 +130,8 @@ def _check_format(attrs: dict[str, Any], path: Path) -> None:
         )
 
 
-def _for_netcdf(result: xr.Dataset) -> tuple[xr.Dataset, dict[Any, dict[str, Any]]]:
+def for_netcdf(result: xr.Dataset) -> tuple[xr.Dataset, dict[Any, dict[str, Any]]]:
+    """A copy with only what netCDF can hold, and how to encode each of its variables."""
     result = result.copy()
     labels = [name for name, variable in result.variables.items() if variable.dtype.kind in "OT"]
     result = result.assign({name: _as_text(result.variables[name]) for name in labels})
@@ -104,7 +149,7 @@ def _for_netcdf(result: xr.Dataset) -> tuple[xr.Dataset, dict[Any, dict[str, Any
         elif "latitude" in variable.dims and "longitude" in variable.dims:
             encoding[name]["zlib"] = True  # most of a map is empty
         elif variable.dtype.kind == "M":
-            encoding[name] |= _TIME_ENCODING | ({"_FillValue": -(2**63)} if variable.isnull().any() else {})
+            encoding[name] |= _TIME_ENCODING | ({"_FillValue": NO_TIME} if variable.isnull().any() else {})
             if name not in bounds:
                 variable.attrs["units_metadata"] = "leap_seconds: none"
     return result, encoding

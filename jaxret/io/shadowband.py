@@ -58,6 +58,16 @@ def read_shadowband(
     return joined.assign_attrs(source=", ".join(map(source_name, records)))
 
 
+def is_shadowband(source: Path | xr.Dataset) -> bool:
+    """Whether an input is a shadowband record, and not some other table. An AERONET file is refused."""
+    kind = file_kind(source)
+    if kind in (Kind.AERONET_AOD, Kind.AERONET_INVERSION):
+        raise InputError(f"{source_name(source)} is {kind.value}; give it after --aeronet")
+    if kind is Kind.NETCDF or (isinstance(source, xr.Dataset) and is_arm(source)):
+        return True
+    return has_columns(source, r"(total|diffuse)(_[\d.]+)?") and not has_columns(source, "dd_ratio")
+
+
 def _read_one(
     source: Path | xr.Dataset, date_order: str | None, time_zone: str | float | None, site: Sequence[float] | None
 ) -> xr.Dataset:

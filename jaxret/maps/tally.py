@@ -11,9 +11,9 @@ import xarray as xr
 
 from jaxret.errors import InputError
 from jaxret.maps.cells import Cells
-from jaxret.maps.moments import Moments
 from jaxret.maps.repeats import Seen, fingerprints
 from jaxret.maps.settings import Settings
+from jaxret.report.moments import Moments
 
 MAIN_PRODUCTS = (
     *("ssa", "unbounded_ssa", "aod", "fine_aod", "aaod", "n", "k", "angstrom_exponent"),

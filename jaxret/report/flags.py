@@ -1,5 +1,6 @@
 """Flags: choosing them, storing them as CF describes, and counting them."""
 
+from collections.abc import Mapping
 from enum import IntEnum
 
 import numpy as np
@@ -44,9 +45,13 @@ def flag_counts(flag: xr.DataArray) -> dict[str, int]:
 
 def flag_summary(flag: xr.DataArray) -> str:
     """One line for a summary, such as `90 of 100 good; flagged: 7 cloud, 3 low_aod`."""
-    counts = flag_counts(flag.copy(data=np.where(flag.values == 0, -1, flag.values)))
+    return counts_summary(flag_counts(flag.copy(data=np.where(flag.values == 0, -1, flag.values))), flag.size)
+
+
+def counts_summary(counts: Mapping[str, int], total: int) -> str:
+    """The same line, from how often each flag but 0 occurs among `total` values."""
     flagged = ", ".join(f"{counts[name]:,} {name}" for name in sorted(counts, key=counts.__getitem__, reverse=True))
-    return f"{int((flag.values == 0).sum()):,} of {flag.size:,} good" + (f"; flagged: {flagged}" if flagged else "")
+    return f"{total - sum(counts.values()):,} of {total:,} good" + (f"; flagged: {flagged}" if flagged else "")
 
 
 def assumptions_summary(result: xr.Dataset) -> list[str]:

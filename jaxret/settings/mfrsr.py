@@ -1,82 +1,70 @@
 """Settings of `jaxret mfrsr`."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from jaxret.errors import InputError
-from jaxret.settings.base import Site, Spectrum, common, option
-from jaxret.settings.command import CommandSettings
+from jaxret.settings.base import Spectrum, common, flag_name, option
+from jaxret.settings.shadowband import ShadowbandSettings
+
+_NEED_AERONET_AOD = ("aod_window_min", "cloud_offset", "clean_aod", "aureole_aod", "drift_error")
+_NEED_A_RECORD = ("cloud_range", "cloud_margin_min", "langley_max_aod", "max_sky_residual", "ozone_error_du")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(CommandSettings):
+class Settings(ShadowbandSettings):
     """Retrieve k, SSA and AAOD from a shadowband radiometer's ratio of diffuse to direct light."""
 
     inputs_help = "ARM MFRSR b1 files, shadowband records (CSV), or matchup tables"
     aeronet_help = "the site's AERONET AOD and inversion files (default: Langley calibration and built-in particles)"
 
-    site: Site | None = common("site")
-    channels_nm: tuple[float, ...] | None = option(
-        None, "use only a record's channels nearest these wavelengths", between=(280, 2800), metavar="NM,..."
+    aureole_aod: float | None = option(
+        None,
+        "above this AOD at 440 nm, recompute the beam from V0 and AERONET's AOD under any aerosol "
+        "(default: above 0.2, under coarse aerosol only)",
+        between=(0, 100),
     )
-    date_order: str | None = common("date_order")
-    time_zone: str | None = common("time_zone")
+    min_aod: float = common("min_aod", help="flag less AOD than this: at 440 nm in a record, a table row's own")
+    max_sky_residual: float = option(
+        0.1, "skip AERONET inversions that fit their sky worse than this fraction", between=(0, 1)
+    )
 
     shape: str | None = common("shape")
-    dust_shape: str = option(
-        "omi",
-        "without --shape, dust is omi spheroids, or dubovik spheroids mixed with spheres by AERONET's sphericity",
-        choices=("omi", "dubovik"),
+    dust_shape: str = common(
+        "dust_shape",
+        default="omi",
+        help="without --shape, dust is omi spheroids, or dubovik spheroids mixed with spheres by AERONET's sphericity",
     )
     sphere_fraction: float | None = common("sphere_fraction")
     absorption: str = common("absorption")
     real_index: float | None = common("real_index")
     albedo: Spectrum | None = common("albedo")
-    pressure_hpa: float | None = common("pressure_hpa")
-    ozone_du: float | None = common("ozone_du")
-    no2_du: float | None = common("no2_du")
     layer_height_km: float | None = common(
         "layer_height_km", help="centre of the aerosol layer above the ground (default: the table's, or 3)"
     )
     layer_width_km: float | None = common(
         "layer_width_km", help="standard deviation of the aerosol layer (default: the table's, or 0.5)"
     )
-
     stokes: int = common("stokes")
     streams: int = common("streams")
-    plane_parallel: bool = common("plane_parallel")
 
-    min_aod: float = common("min_aod", help="flag less AOD than this: at 440 nm in a record, a table row's own")
-    max_sza_deg: float = common("max_sza_deg", default=70.0, between=(0, 85))
-    aod_window_min: float = common("aod_window_min")
-    max_sky_residual: float = option(0.1, "skip AERONET inversions with a worse fit, as a fraction", between=(0, 1))
-    cloud_offset: tuple[float, ...] = option(
-        (0.03, 0.1), "cloud if the beam's AOD is further than A + B AOD from AERONET's", between=(0, 10), metavar="A,B"
+    aod_error: float = common("aod_error", help="error (1 sigma) of the AOD from 400 nm up")
+    uv_aod_error: float = option(0.02, "error (1 sigma) of the AOD below 400 nm", between=(0, 1))
+    dd_ratio_error: float = option(0.01, "relative error (1 sigma) of the measured ratio", between=(0, 1))
+    drift_error: float = option(
+        0.01, "relative change of gain (1 sigma) that can go unseen where the beam is recomputed", between=(0, 1)
     )
-    cloud_range: tuple[float, ...] = option(
-        (0.02, 0.03), "cloud if the beam's AOD varies by A + B AOD in 3 minutes", between=(0, 10), metavar="A,B"
-    )
-    cloud_margin_min: float = option(5.0, "give no SSA this near in time to cloud", between=(0, 720))
-
-    v0: Spectrum | None = option(
-        None,
-        "each channel's signal above the atmosphere at 1 AU, as 340=1027,440=2021 (default: found from the record)",
-        between=(1e-12, 1e12),
-    )
-    clean_aod: float = option(0.1, "calibrate against AERONET on mornings below this AOD440", between=(0, 5))
-    langley_max_aod: float = option(0.3, "keep Langley fits below this AOD near 440 nm", between=(0, 5))
-    aureole_aod: float = option(0.2, "above this AOD440, recompute the beam from V0 and AERONET", between=(0, 100))
-
-    aod_error: float = common("aod_error", help="error of the AOD from 400 nm up")
-    uv_aod_error: float = option(0.02, "error of the AOD below 400 nm", between=(0, 1))
-    dd_ratio_error: float = option(0.01, "relative error of the measured ratio", between=(0, 1))
     layer_height_error_km: float = common("layer_height_error_km")
     real_index_error: float = common("real_index_error")
-    sphere_fraction_error: float = option(1.0, "shape error; 1 is the change from spheres to spheroids", between=(0, 1))
+    shape_error: float = common("shape_error")
+    sphere_fraction_error: float = option(
+        1.0, "error of the shape, in units of the change to spheres; it counts where it is the larger", between=(0, 10)
+    )
     albedo_error: float | None = common(
-        "albedo_error", default=None, help="error of the albedo (default: 0.01, or 0.03 where it is assumed)"
+        "albedo_error", default=None, help="error (1 sigma) of the albedo (default: 0.01, or 0.03 where it is assumed)"
     )
     ozone_error_du: float | None = option(
-        None, "error of a record's ozone column (default: 10, or 40 where it is assumed)", between=(0, 300)
+        None, "error (1 sigma) of a record's ozone column (default: 10, or 40 where it is assumed)", between=(0, 300)
     )
 
     summary_min_aod: float = common("summary_min_aod", help="least AOD in the 30-minute, daily and monthly statistics")
@@ -84,8 +72,22 @@ class Settings(CommandSettings):
         None, "greatest Angstrom exponent in a record's statistics; 0.6 selects dust", between=(-1, 4)
     )
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in "cloud_offset", "cloud_range":
-            if len(getattr(self, name)) != 2:
-                raise InputError(f"--{name.replace('_', '-')}: give two numbers, A,B")
+    def idle_options(self) -> Iterator[tuple[str, str]]:
+        yield from super().idle_options()
+        if self.shape is not None:
+            yield "dust_shape", "--shape sets the shape of all particles"
+
+    def warn_of_idle_for_record(self, has_aod: bool, has_inversions: bool) -> None:
+        """Warn of options that need AERONET's AOD or inversions, if those were not given."""
+        for name in () if has_aod else _NEED_AERONET_AOD:
+            self.warn_if_set(name, "it needs AERONET's AOD")
+        if not has_inversions:
+            self.warn_if_set("max_sky_residual", "it needs AERONET's inversions")
+
+    def warn_of_idle_for_table(self) -> None:
+        """Warn of options that only a record can use, and refuse those that would have chosen among its data."""
+        for name in "channels_nm", "v0", "summary_max_angstrom":
+            if getattr(self, name) is not None:
+                raise InputError(f"{flag_name(name)} is for a shadowband record, not for a matchup table")
+        for name in *_NEED_AERONET_AOD, *_NEED_A_RECORD:
+            self.warn_if_set(name, "it is for a shadowband record, and the input is a matchup table")

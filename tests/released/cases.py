@@ -48,15 +48,24 @@ class Case:
 
 # The release ignored the ultraviolet channels beside a sky scan, and so got another AOD at 440 nm than `mfrsr` did.
 _WITHOUT_ULTRAVIOLET = {"aeronet-aod.txt": "aeronet-aod-visible.txt"}
+_FROM_THE_BUDGET = (
+    *("ssa_error", "k_uncertainty", "aaod_uncertainty"),
+    *(
+        f"{name}{period}_uncertainty"
+        for name in ("ssa", "absorption_angstrom_exponent")
+        for period in ("", "_30min", "_daily", "_monthly")
+    ),
+)
 
 CASES = {
     "mfrsr-table": Case(
         "mfrsr mfrsr-table.csv",
-        restoring="",
+        restoring="--shape-error 0",
     ),
     "mfrsr-record": Case(
         "mfrsr mfrsr-record.csv --aeronet aeronet-aod.txt aeronet-inversions.txt",
-        restoring="",
+        restoring="--aureole-aod 0.2 --shape-error 0 --drift-error 0",
+        corrected=dict.fromkeys(_FROM_THE_BUDGET, "the AOD term left out that a recomputed beam moves with the AOD"),
     ),
     "satellite-table": Case(
         "satellite satellite-table.csv --streams 4",

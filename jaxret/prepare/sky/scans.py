@@ -5,13 +5,13 @@ import warnings
 import numpy as np
 import xarray as xr
 
-from jaxret.atmosphere import rayleigh_optical_depth
 from jaxret.atmosphere.gases import no2_depth_per_du, ozone_depth_per_du
-from jaxret.atmosphere.sun import air_mass, solar_irradiance, sun_position
+from jaxret.atmosphere.sun import solar_irradiance, sun_position
 from jaxret.errors import InputError, InputWarning
 from jaxret.io.aeronet import Aeronet, AeronetSources, given_site
 from jaxret.io.sky import read_sky
 from jaxret.io.sources import Sources, source_name
+from jaxret.prepare.beam import air_masses
 from jaxret.prepare.channels import check_radiance_unit, chosen_channels
 from jaxret.prepare.collocation import aod_at, require_overlap
 from jaxret.prepare.place import at_site, with_place
@@ -23,7 +23,6 @@ from .screening import Views, is_two_sided, screen_sweep, stable_aod
 
 _BY_CHANNEL, _BY_VIEW = ("obs", "wavelength"), ("obs", "wavelength", "view")
 _FEWEST_CHANNELS = 3
-_OZONE_HEIGHT_KM = 22.0
 SHORT_SCAN_DEG = 90  # AERONET asks for 100 degrees of scattering angle before it trusts an SSA
 _VIEWS_STEP = 4  # views are padded to a multiple of this, so that similar files share a compiled program
 
@@ -97,12 +96,9 @@ def with_site(scans: xr.Dataset, aeronet: Aeronet | None, settings: Settings) ->
 
 def _beam_path(scans: xr.Dataset, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
     """The slant optical depth of air and gases, and the air mass of the aerosol."""
-    air, ozone, aerosol = (
-        air_mass(scans.sza_deg.values, height_km, plane_parallel=settings.plane_parallel)
-        for height_km in (None, _OZONE_HEIGHT_KM, settings.scale_height_km)
-    )
-    rayleigh = np.asarray(rayleigh_optical_depth(scans.exact_wavelength_nm.values, scans.pressure_hpa.values[:, None]))
-    return air * (rayleigh + scans.no2_optical_depth.values) + ozone * scans.ozone_optical_depth.values, aerosol
+    mass = air_masses(scans.sza_deg.values, settings.scale_height_km, settings.plane_parallel)
+    air = scans.exact_wavelength_nm.values, scans.pressure_hpa.values[:, None]
+    return mass.clean_slant_depth(*air, scans.ozone_optical_depth.values, scans.no2_optical_depth.values), mass.aerosol
 
 
 def _direct_sun_aod(

@@ -2,17 +2,21 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxret.forward import DiffuseRatio
-from jaxret.forward.rows import Row, column_of, row_optics
+from jaxret.forward.rows import Row, aerosol_of, column_of, row_optics
 from jaxret.forward.sizes import MODE_OF_BIN
 from jaxret.forward.solvers import choose_solver
 from jaxret.inverse.roots import RootFinder
-from jaxret.particles import AERONET_RADII_UM, Kernels
+from jaxret.particles import AERONET_RADII_UM, Kernels, Optics
+from jaxret.particles.bulk import optics_at
+from jaxret.particles.weights import Weights, size_weights
 from jaxret.retrievals.absorption.solve import Absorption, Solution, differentiable_k, solve_for_k
 from jaxret.rt import Solver
 
@@ -24,54 +28,108 @@ _BIN_WIDTH = float(np.log(AERONET_RADII_UM[1] / AERONET_RADII_UM[0]))
 # The inputs that the error budget moves. Keeping the derivative of k in the others would only cost memory.
 _K_INPUTS = (
     *("aod", "dd_ratio", "layer_height_km", "real_index", "sphere_fraction", "albedo"),
-    *("ozone_optical_depth", "fine_radius_um", "coarse_radius_um"),
+    *("ozone_optical_depth", "fine_radius_um", "coarse_radius_um", "other_spheroids"),
 )
 
 
 def forward(kernels: Kernels, row: Row, k: Array, solver: Solver = DEFAULT_SOLVER) -> Array:
-    """The diffuse horizontal over the direct-normal irradiance at the ground.
+    """The signal of a shadowband radiometer at one wavelength.
 
-    `row` holds one number for each of `wavelength_nm`, `sza_deg`, `aod`, `real_index`, `sphere_fraction`,
-    `pressure_hpa`, `albedo`, `layer_height_km` and `layer_width_km`; the six mode columns of a matchup table, or
-    AERONET's 22 bins as `dvdlnr`; and, if there is any, `ozone_optical_depth` and `no2_optical_depth`. `kernels` come
-    from `jaxret.particles.load_kernels`, with at least `solver.streams + 1` moments.
+    Args:
+        kernels: from `jaxret.particles.load_kernels`, with at least `solver.streams + 1` moments.
+        row: one number for each of `wavelength_nm`, `sza_deg`, `aod`, `real_index`, `sphere_fraction`,
+            `pressure_hpa`, `albedo`, `layer_height_km` and `layer_width_km`; the six mode columns of a matchup table,
+            or AERONET's 22 bins as `dvdlnr`; and, if there is any, `ozone_optical_depth` and `no2_optical_depth`.
+        k: the imaginary part of the refractive index.
+        solver: any `jaxret.rt.Solver`.
+
+    Returns:
+        The diffuse horizontal over the direct-normal irradiance at the ground.
     """
-    radiometer = DiffuseRatio(row["wavelength_nm"], row["sza_deg"])
-    return radiometer.from_optics(row_optics(kernels, row, k), column_of(row), solver)
+    return _ratio(row_optics(kernels, row, k), row, solver)
 
 
 def invert(
     kernels: Kernels, row: Row, solver: Solver = DEFAULT_SOLVER, optimiser: RootFinder | None = None
 ) -> Absorption:
-    """The `k` and `ssa` at which `forward` gives `row["dd_ratio"]`, differentiable in everything in `row`."""
+    """The absorption at which `forward` gives a measured ratio, differentiable in everything in `row`.
+
+    Args:
+        kernels: as for `forward`.
+        row: as for `forward`, with the measured `dd_ratio`.
+        solver: any `jaxret.rt.Solver`.
+        optimiser: any `jaxret.inverse.RootFinder`, in place of Newton's method.
+
+    Returns:
+        `k` and `ssa`, which are NaN unless `status`, a `jaxret.inverse.RootStatus`, is 0.
+    """
     model = partial(forward, solver=solver)
     return differentiable_k(model, kernels, row, measured="dd_ratio", k_max=kernels.k_range[1], optimiser=optimiser)
 
 
+class Tables(NamedTuple):
+    """The kernels, and what they gain if their spheroids give way to another mixture; None if they have none."""
+
+    kernels: Kernels
+    to_other_spheroids: Kernels | None
+
+
 @dataclass(frozen=True)
 class RowSolver:
-    """As `invert`, with the derivatives worked out: what a run maps over its rows."""
+    """As `invert`, with the derivatives worked out: what a run maps over its rows.
+
+    The sizes are weighed once, outside the search, and the derivatives in the weights are carried back to them after.
+    """
 
     solver: Solver
     optimiser: RootFinder | None
 
-    def __call__(self, tables: tuple[Kernels, Kernels], row: Row) -> Solution:
-        """`tables` are the kernels, and the same with one moment, in which SSA is much quicker to look up."""
-        kernels, without_moments = tables
-        model = partial(forward, solver=self.solver)
+    def __call__(self, tables: tuple[Tables, Tables], row: Row) -> Solution:
+        """`tables` come whole, and with one moment, in which SSA is much quicker to look up."""
+        whole: Any = tables[0]
+
+        def weigh(row: Row) -> tuple[Array, ...]:
+            size = aerosol_of(row, 0.0).size
+            return size_weights(whole.kernels, size, row["wavelength_nm"], row["sphere_fraction"]).by_table
+
+        def model(tables: Any, row: Row, k: Array) -> Array:
+            return _ratio(_optics(tables, row, k), row, self.solver)
+
+        weights, to_row = jax.vjp(weigh, row)
+        weighed = {**row, "weights": jnp.stack(weights), "other_spheroids": jnp.zeros_like(row["aod"])}
         solution = solve_for_k(
             model,
-            kernels,
-            row,
+            whole,
+            weighed,
             measured="dd_ratio",
-            k_max=kernels.k_range[1],
+            k_max=whole.kernels.k_range[1],
             # Without its derivatives the model itself is the cheap one: 4 streams would start 0.02 off in SSA.
-            cheap_model=partial(model, kernels, row),
+            cheap_model=partial(model, Tables(whole.kernels, None), weighed),
             optimiser=self.optimiser,
-            particles=lambda _, row, k: row_optics(without_moments, row, k),
+            particles=lambda _, row, k: _optics(tables[1], row, k),
         )
-        kept = {name: value for name, value in solution.k_sensitivity.items() if name in _K_INPUTS}
-        return solution._replace(k_sensitivity=kept, ssa_sensitivity=_by_mode(solution.ssa_sensitivity, row))
+        slopes = jax.tree.map(lambda *both: jnp.stack(both), solution.k_sensitivity, solution.ssa_sensitivity)
+        (through_weights,) = jax.vmap(lambda slope: to_row(tuple(slope)))(slopes.pop("weights"))
+        slopes |= {name: slopes[name] + slope for name, slope in through_weights.items()}
+        of_k = {name: slope[0] for name, slope in slopes.items() if name in _K_INPUTS}
+        of_ssa = _by_mode({name: slope[1] for name, slope in slopes.items()}, row)
+        return solution._replace(k_sensitivity=of_k, ssa_sensitivity=of_ssa)
+
+
+def _ratio(optics: Optics, row: Row, solver: Solver) -> Array:
+    return DiffuseRatio(row["wavelength_nm"], row["sza_deg"]).from_optics(optics, column_of(row), solver)
+
+
+def _optics(tables: Tables, row: Row, k: Array) -> Optics:
+    """Of a row with `weights`. Its `other_spheroids` is 0, and is there only to be differentiated."""
+    weights, n = Weights(tuple(row["weights"]), row["sphere_fraction"]), row["real_index"]
+    optics = optics_at(tables.kernels, weights, n, k)
+    if tables.to_other_spheroids is not None:
+        spheroids = jax.lax.stop_gradient((weights._replace(by_table=weights.by_table[1:]), n, k))
+        optics += (
+            jax.tree.map(jnp.nan_to_num, optics_at(tables.to_other_spheroids, *spheroids)) * row["other_spheroids"]
+        )
+    return optics.with_extinction(row["aod"])
 
 
 def _by_mode(sensitivity: dict[str, Array], row: Row) -> dict[str, Array]:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-import jax
 import numpy as np
 import xarray as xr
 from jax import Array
@@ -16,18 +15,18 @@ from jaxret.io.aeronet import AeronetSources, read_aeronet
 from jaxret.io.shadowband import SITE_ATTRIBUTES
 from jaxret.io.sources import Sources
 from jaxret.particles import Kernels
-from jaxret.prepare import collocation
 from jaxret.prepare.matchups import read_matchups
+from jaxret.prepare.place import POSITION
+from jaxret.prepare.shadowband.station import SPECTRAL, Station, direct_signal, sun_cosine
+from jaxret.prepare.surroundings import AIR
 from jaxret.report.flags import first_that_applies
 from jaxret.rt import Solver
 from jaxret.settings.mfrsr import Settings
 
 from .flags import Flag
-from .matchups import from_matchups
 from .model import forward
-from .observations import Observations
-from .record import describe_aerosol, set_scene
-from .solution import CHUNK, by_shape, default_solver
+from .observations import Observations, from_matchups, layer_of, model_inputs
+from .solution import CHUNK, Method, groups
 
 _MAX_SZA_DEG = 85
 
@@ -35,16 +34,23 @@ _MAX_SZA_DEG = 85
 def simulate(
     table: Sources, *, solver: Solver | None = None, execution: Execution | None = None, **settings: Any
 ) -> xr.Dataset:
-    """A matchup table, from one that has `imag_index` in place of `dd_ratio`. The true `ssa` is added too.
+    """Simulate a matchup table.
 
-    Rows that are impossible or outside the kernel tables get NaN. `settings` are those of `jaxret.mfrsr`.
+    Args:
+        table: one that has `imag_index` in place of `dd_ratio`.
+        solver: as for `jaxret.mfrsr`.
+        execution: the same.
+        **settings: the same.
+
+    Returns:
+        The table with `dd_ratio` and the true `ssa`, which are NaN where a row is impossible or outside the tables.
     """
     unscreened: dict[str, Any] = {"min_aod": 0, "max_sza_deg": _MAX_SZA_DEG}
     chosen = Settings.resolve(**unscreened | settings)
     matchups = read_matchups(table, chosen, ["imag_index"])
-    observations = from_matchups(matchups.assign(dd_ratio=xr.ones_like(matchups.aod)), chosen)
+    observations = from_matchups(matchups.assign(dd_ratio=xr.ones_like(matchups.aod)), None, chosen)
     observations = replace(observations, rows=observations.rows | {"imag_index": matchups.imag_index.values})
-    ratio, ssa = _run(observations, chosen, solver, execution)
+    ratio, ssa = _run(observations, Method.of(chosen, solver, None, execution))
     return matchups.assign(dd_ratio=("obs", ratio), ssa=("obs", ssa))
 
 
@@ -62,14 +68,23 @@ def simulate_record(
     execution: Execution | None = None,
     **settings: Any,
 ) -> xr.Dataset:
-    """A cloudless shadowband record under the aerosol that AERONET saw, with the true `ssa`, `k` and `aod`.
+    """Simulate a cloudless shadowband record under the aerosol that AERONET saw.
 
     Args:
         aeronet: AOD, and inversions if the built-in particles will not do. Times without them get NaN.
-        k: broadcast to (time, wavelength).
+        time: of each sample, UTC.
+        wavelength_nm: the channels.
+        k: the imaginary index, broadcast to (time, wavelength).
         v0: each channel's signal above the atmosphere at 1 AU.
         aureole: this share of the direct signal, per unit AOD, moves from the diffuse signal into the beam.
         noise: relative standard deviation of each signal.
+        seed: of the noise.
+        solver: as for `jaxret.mfrsr`.
+        execution: the same.
+        **settings: the same.
+
+    Returns:
+        A record with `total` and `diffuse`, and the true `ssa`, `k` and `aod`.
     """
     chosen = Settings.resolve(**settings)
     photometer = read_aeronet(aeronet, date_order=chosen.date_order)
@@ -77,22 +92,21 @@ def simulate_record(
         raise InputError("simulating a record needs AERONET AOD, not inversions alone")
     coords = {"time": ("obs", np.asarray(time, "datetime64[ns]")), "wavelength": np.atleast_1d(wavelength_nm) * 1.0}
     record = xr.Dataset(coords=coords, attrs={"source": "simulated record"})
-    scene = set_scene(record, photometer, chosen)
-    aod = np.asarray(collocation.aod_at(photometer, scene.time, scene.wavelength_nm, chosen.aod_window_min))
-    angstrom = collocation.angstrom_exponent(photometer, scene.time, chosen.aod_window_min)
-    with jax.enable_x64(True):
-        aerosol = describe_aerosol(scene, photometer, angstrom, (440.0, 870.0), chosen)
-    rows = scene.rows | aerosol.rows | {"aod": aod, "imag_index": np.broadcast_to(k, aod.shape)}
-    flag = first_that_applies((Flag.LOW_SUN, scene.beam.sza_deg > _MAX_SZA_DEG), (Flag.NO_AERONET_AOD, np.isnan(aod)))
-    ratio, ssa = _run(Observations(flag, rows, aerosol.shapes, {}, {}, record), chosen, solver, execution)
+    station = Station(record, photometer, chosen, layer_of(chosen)["layer_height_km"])
+    scene, particles, rows = model_inputs(station.scene(slice(None)), photometer, chosen)
+    aod, cosine = rows["aod"], sun_cosine(scene)
+    rows["imag_index"] = np.broadcast_to(k, aod.shape)
+    flag = first_that_applies((Flag.LOW_SUN, rows["sza_deg"] > _MAX_SZA_DEG), (Flag.NO_AERONET_AOD, np.isnan(aod)))
+    observations = Observations(flag, rows, particles.shapes, {}, {}, record)
+    ratio, ssa = _run(observations, Method.of(chosen, solver, None, execution))
 
-    direct, cosine = scene.beam.direct(np.asarray(v0), aod), scene.beam.cosine
+    direct = direct_signal(scene, np.asarray(v0), aod)
     signals = np.stack([ratio + cosine, ratio - aureole * aod * cosine]) * direct
     total, diffuse = signals * (1 + noise * np.random.default_rng(seed).standard_normal(signals.shape))
     spectral = {"total": total, "diffuse": diffuse, "ssa": ssa, "k": rows["imag_index"].copy(), "aod": aod}
-    record = record.assign({name: (("obs", "wavelength"), values) for name, values in spectral.items()})
-    record = record.assign({name: ("obs", values[:, 0]) for name, values in scene.air.items()})
-    return record.assign_attrs(dict(zip(SITE_ATTRIBUTES, scene.site, strict=True)))
+    record = record.assign({name: (SPECTRAL, values) for name, values in spectral.items()})
+    site = {ours: float(station.place[name]) for ours, name in zip(SITE_ATTRIBUTES, POSITION, strict=True)}
+    return record.assign({name: scene[name].variable for name in AIR}).assign_attrs(site)
 
 
 @dataclass(frozen=True)
@@ -104,12 +118,10 @@ class _Simulator:
         return forward(kernels, row, k, self.solver), row_optics(kernels, row, k).ssa
 
 
-def _run(
-    observations: Observations, settings: Settings, solver: Solver | None, execution: Execution | None
-) -> np.ndarray:
+def _run(observations: Observations, method: Method) -> np.ndarray:
     """The ratio and the SSA, stacked."""
-    solver = solver or default_solver(settings)
     values = np.full((2, *observations.flag.shape), np.nan)
-    for (kernels, _), chosen, rows in by_shape(observations, observations.flag.copy(), solver, settings):
-        values[:, chosen] = map_observations(_Simulator(solver), kernels, rows, chunk=CHUNK, execution=execution)
+    for where, rows, (tables, _), solver in groups(observations, observations.flag.copy(), method):
+        function = _Simulator(solver)
+        values[:, where] = map_observations(function, tables.kernels, rows, chunk=CHUNK, execution=method.execution)
     return values

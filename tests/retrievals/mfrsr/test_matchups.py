@@ -6,6 +6,7 @@ import xarray as xr
 import jaxret
 from jaxret.figures import draw
 from jaxret.io import Site, inversion_record
+from jaxret.origins import Origin
 from jaxret.retrievals.mfrsr import Flag, simulate, summary
 
 
@@ -79,13 +80,39 @@ def test_errors_have_the_size_of_the_papers(matchups, wavelength_nm, from_aod, f
     assert (abs(errors.sel(error_source="layer_height")) < 0.007).all()
 
 
-def test_the_shape_error_is_the_change_from_spheroids_to_spheres(matchups):
+@pytest.mark.parametrize(("shape", "other"), [("omi", "dubovik"), ("dubovik", "omi")])
+def test_the_shape_error_is_the_larger_of_the_changes_to_other_spheroids_and_to_spheres(matchups, shape, other):
     row = matchups()
-    spheroids, spheres = jaxret.mfrsr(row), jaxret.mfrsr(row, shape="sphere")
-    assert (spheroids.attrs["shape"], spheres.attrs["shape"]) == ("omi", "sphere")
-    change = float(spheres.ssa[0] - spheroids.ssa[0])
-    assert abs(change) > 1e-3
-    assert float(spheroids.ssa_error.sel(error_source="shape")[0]) == pytest.approx(change, rel=0.2)
+    own = jaxret.mfrsr(row, shape=shape)
+    to_other, to_spheres = (float(jaxret.mfrsr(row, shape=name).ssa[0] - own.ssa[0]) for name in (other, "sphere"))
+    assert abs(to_other) > 0.004  # the paper's kernels give 0.014 at this AOD
+    for options, change in ({"sphere_fraction_error": 0}, to_other), ({"shape_error": 0}, to_spheres):
+        stated = jaxret.mfrsr(row, shape=shape, **options).ssa_error.sel(error_source="shape")
+        assert stated.item() == pytest.approx(change, rel=0.1, abs=2e-4)
+    assert own.ssa_error.sel(error_source="shape").item() == pytest.approx(max(to_other, to_spheres, key=abs), rel=0.1)
+
+
+def test_errors_of_either_sign_cancel_in_the_means_of_a_weak_absorber(matchups):
+    table = matchups(imag_index=2e-4, time=np.datetime64("2020-08-26T12:00") + np.arange(3).astype("timedelta64[m]"))
+    result = jaxret.mfrsr(table.assign(dd_ratio=table.dd_ratio * np.exp([0.03, -0.03, 0.5])))
+    assert list(result.flag) == [Flag.RATIO_TOO_HIGH, Flag.GOOD, Flag.RATIO_TOO_HIGH]
+    assert result.unbounded_ssa[0] > 1 > result.unbounded_ssa[1] == result.ssa[1] and result.unbounded_k[0] < 0
+    # The third is a cloud's doing, too far out for its error.
+    assert result.count_daily.item() == 2 and "1 good, 1 past k = 0" in summary(result)
+    assert result.ssa_daily.item() == pytest.approx(float(table.ssa[0]), abs=1e-3)
+
+
+def test_a_ratio_far_too_low_says_so(table):
+    assert (jaxret.mfrsr(table.assign(dd_ratio=table.dd_ratio / 100)).flag == Flag.RATIO_TOO_LOW).all()
+
+
+def test_a_table_gets_its_place_and_warnings(table):
+    result = jaxret.mfrsr(table, site="28.3,-16.5,2400")
+    assert (result.latitude == 28.3).all() and (result.site_origin == Origin.OPTION).all()
+    with pytest.warns(jaxret.InputWarning, match="--cloud-margin-min has no effect: it is for a shadowband record"):
+        jaxret.mfrsr(table, cloud_margin_min=9)
+    with pytest.warns(jaxret.InputWarning, match="absorption at 311 nm is doubtful"):
+        jaxret.mfrsr(table.assign(wavelength_nm=table.wavelength_nm.where(table.wavelength_nm > 325, 311)))
 
 
 def test_a_spoiled_row_is_flagged_and_changes_no_other(table, result):

@@ -9,16 +9,22 @@ import xarray as xr
 from jaxret import InputError, InputWarning
 from jaxret.atmosphere import rayleigh_optical_depth
 from jaxret.atmosphere.filters import Filter
-from jaxret.io import read_shadowband
+from jaxret.prepare.shadowband import Record, Verdict, prepare_shadowband
+from jaxret.prepare.shadowband.channels import equivalent_wavelength
 from jaxret.retrievals.mfrsr import Flag
-from jaxret.retrievals.mfrsr.beam import equivalent_wavelength
 from jaxret.retrievals.mfrsr.demo import CHANNELS_NM, V0_MV
-from jaxret.retrievals.mfrsr.record import from_record
+from jaxret.retrievals.mfrsr.observations import from_record
 from jaxret.settings.mfrsr import Settings
 
 
 def observe(record, aeronet, **settings):
-    return from_record(read_shadowband(record), aeronet, Settings(**settings))
+    return from_record(
+        Record(record, aeronet, Settings(**settings), 3.0), slice(0, record.sizes["obs"]), aeronet, Settings(**settings)
+    )
+
+
+def calibration(record, aeronet, **settings):
+    return Record(record, aeronet, Settings(**settings), 3.0).calibration
 
 
 def between(record, start, end):
@@ -30,10 +36,11 @@ def seen(simulated):
     return observe(*simulated)
 
 
-def test_v0_comes_from_the_clean_morning_alone(seen):
+def test_v0_comes_from_the_clean_morning_alone(simulated):
+    found = calibration(*simulated)
     # The aureole leaks 0.03 x AOD 0.04 into the beam even then.
-    np.testing.assert_allclose(seen.known.v0[0], V0_MV * 1.0012, rtol=1.5e-3)
-    assert seen.known.v0_daily.notnull().all("wavelength").values.tolist() == [True, False, False]
+    np.testing.assert_allclose(found.v0[0], V0_MV * 1.0012, rtol=1.5e-3)
+    assert np.isfinite(found.daily).all(axis=1).tolist() == [True, False, False]
 
 
 def test_the_aureole_leak_is_removed_from_the_ratio(seen):
@@ -52,6 +59,53 @@ def test_each_flag_falls_where_its_cause_is(simulated, seen):
     assert (flag[between(record, "2020-08-27T14:52", "2020-08-27T14:55")] == Flag.UNSTEADY_SKY).all()
     np.testing.assert_array_equal(flag == Flag.LOW_SUN, seen.known.sza_deg > 70)
     np.testing.assert_allclose(seen.known.aod, record.aod)
+
+
+def test_the_prepared_samples_close_the_beams_budget(simulated):
+    record, aeronet = simulated
+    samples = prepare_shadowband(record, aeronet, Settings(), 3.0)
+    clear = samples.where(samples.verdict == Verdict.CLEAR)
+    assert {verdict.value for verdict in Verdict} <= set(Flag)
+    assert all(Flag(verdict).name == verdict.name for verdict in Verdict if verdict)
+    direct = clear.total / (clear.measured_dd_ratio + np.cos(np.radians(clear.sza_deg)))
+    slant_depth = np.log(clear.v0 / clear.sun_distance_au**2 / direct)
+    # Beer's law, less the simulated aureole of 0.03 AOD.
+    missed = slant_depth - clear.clean_slant_depth - (clear.aerosol_air_mass - 0.03) * record.aod
+    assert missed.count() > 7000 and abs(missed.median("obs")).max() < 0.003
+
+
+def dimmed(record, day, gain):
+    factor = xr.where(record.time.dt.day == day, gain, 1.0)
+    return record.assign(total=record.total * factor, diffuse=record.diffuse * factor)
+
+
+def test_fine_aerosol_keeps_the_ratio_that_needs_no_calibration(simulated):
+    record, aeronet = simulated
+    sun = aeronet.aod.assign(aod=aeronet.aod.aod * np.minimum(500 / aeronet.aod.wavelength, 1) ** 2.5)
+    smoky = replace(aeronet, aod=sun)
+    clean, soiled = (observe(each, smoky) for each in (record, dimmed(record, 26, 0.97)))
+    assert (clean.known.angstrom_exponent > 1).all() and (soiled.flag == 0).sum() > 5000
+    np.testing.assert_allclose(soiled.rows["dd_ratio"], clean.rows["dd_ratio"], rtol=1e-12)
+    named = observe(record, smoky, aureole_aod=0.2)
+    assert (named.rows["dd_ratio"] != clean.rows["dd_ratio"])[named.flag == 0].all()
+
+
+def test_under_dust_a_beam_dimmer_than_aeronet_allows_lowers_that_days_v0(simulated, seen):
+    record, aeronet = simulated
+    soiled = observe(dimmed(record, 27, 0.95), aeronet)
+    day, good = (record.time.dt.day == 27).values, (soiled.flag == 0).all(axis=1)
+    assert (seen.known.v0_drift == 0).all() and (soiled.known.v0_drift[~day] == 0).all()
+    # The aureole, 0.03 AOD, hides part of the loss; the stated error covers that part.
+    hidden = 0.03 * record.aod[day & good].median("obs")
+    np.testing.assert_allclose(soiled.known.v0_drift[day & good][0], np.log(0.95) + hidden, atol=0.004)
+    shortfall = (seen.rows["dd_ratio"] - soiled.rows["dd_ratio"])[day & good]
+    assert (np.median(shortfall / soiled.errors["drift"]["dd_ratio"][day & good], axis=0) < 1).all()
+
+
+def test_a_channel_in_the_ozone_bands_is_warned_of(simulated):
+    record = simulated[0].assign_coords(wavelength=[317, *CHANNELS_NM[1:]])
+    with pytest.warns(InputWarning, match="absorption at 317 nm is doubtful"):
+        calibration(record, simulated[1], channels_nm=317, v0=800)
 
 
 def test_gaps_in_aeronet_are_flagged(simulated):
@@ -98,9 +152,9 @@ def test_a_month_without_a_clean_day_borrows_and_says_so(simulated):
 
     aeronet = replace(aeronet, aod=dust_a_week_later(aeronet.aod), inversions=dust_a_week_later(aeronet.inversions))
     with pytest.warns(InputWarning, match="V0 for 2020-09"):
-        known = observe(dust_a_week_later(record), aeronet).known
-    assert known.v0_months_away[:, 0].values.tolist() == [0, -1]
-    np.testing.assert_array_equal(known.v0[0], known.v0[1])
+        found = calibration(dust_a_week_later(record), aeronet)
+    assert found.months_away[:, 0].tolist() == [0, -1]
+    np.testing.assert_array_equal(found.v0[0], found.v0[1])
 
 
 def test_a_dusty_day_alone_needs_v0(simulated, seen):
@@ -110,15 +164,17 @@ def test_a_dusty_day_alone_needs_v0(simulated, seen):
         observe(record.isel(obs=day), aeronet)
     with pytest.raises(InputError, match="--v0 has no value for 332 nm"):
         observe(record.isel(obs=day), aeronet, v0="325=820,440=2240")
-    given = observe(record.isel(obs=day), aeronet, v0=dict(zip(CHANNELS_NM, seen.known.v0.values[0], strict=True)))
+    given = observe(
+        record.isel(obs=day), aeronet, v0=dict(zip(CHANNELS_NM, calibration(*simulated).v0[0], strict=True))
+    )
     np.testing.assert_allclose(given.rows["dd_ratio"], seen.rows["dd_ratio"][day])
 
 
 def test_without_aeronet_langley_fits_give_the_aod_within_its_stated_error(simulated):
     record, _ = simulated
-    alone = observe(record, None)
-    assert (alone.known.calibration, alone.known.particles[:8]) == ("Langley fits", "built-in")
-    assert (abs(alone.known.v0 - V0_MV) < alone.known.v0_uncertainty).all()
+    alone, found = observe(record, None), calibration(record, None)
+    assert (found.method, alone.known.particles[:8]) == ("langley", "built-in")
+    assert (abs(found.v0 / V0_MV - 1) < found.error).all()
     clean = between(record, "2020-08-25T09:00", "2020-08-25T17:00")
     assert (abs(alone.known.aod - record.aod) < alone.known.aod_uncertainty)[clean].all()
     cloud = between(record, "2020-08-27T14:11", "2020-08-27T14:49")
@@ -160,7 +216,11 @@ def test_the_equivalent_wavelength_transmits_as_the_filter_does():
 
 
 def test_the_real_clear_day_of_arm(shared_data):
-    known = observe(shared_data / "ground/mfrsr/sgpmfrsr7nchE11.b1.20210329.070000.nc", None, pressure_hpa=971).known
+    path = shared_data / "ground/mfrsr/sgpmfrsr7nchE11.b1.20210329.070000.nc"
+    known, found = (
+        prepare_shadowband(path, None, Settings(pressure_hpa=971), 3.0),
+        calibration(path, None, pressure_hpa=971),
+    )
     # Plain least-squares Langley fits over air mass 2-5, made apart from jaxret; they drop no points.
-    np.testing.assert_allclose(known.v0_langley_afternoon[0], [1.904, 1.921, 1.722, 1.549, 0.891], rtol=5e-3)
+    np.testing.assert_allclose(found.langley[0, 1], [1.904, 1.921, 1.722, 1.549, 0.891], rtol=5e-3)
     assert 0.041 < known.aod.sel(wavelength=501).median() < 0.069  # by the morning's fit, and by the afternoon's

@@ -3,11 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import jaxret
+from jaxret.batch.chunk_log import ChunkLog
+from jaxret.io import result_parts
 from jaxret.retrievals.mfrsr import summary
 from jaxret.retrievals.mfrsr.demo import demo
-from jaxret.retrievals.mfrsr.statistics import compare_with_aeronet
+from jaxret.retrievals.mfrsr.summaries import compare_with_aeronet
 
 pytestmark = pytest.mark.optimised
 
@@ -35,15 +38,49 @@ def test_statistics_are_those_of_the_good_samples(result):
     assert channel.count_monthly.item() == ssa.count()
 
 
-def test_the_error_from_calibration_is_what_a_wrong_v0_does(simulated):
+def test_a_record_written_in_parts_equals_the_one_in_memory(simulated, monkeypatch, tmp_path, assert_cf_compliant):
     record, aeronet = simulated
-    record = record.isel(obs=slice(800, 810))
-    first, brighter = (
-        jaxret.mfrsr(record, aeronet=aeronet, channels_nm=340, v0=1210 * factor) for factor in (0.995, 1.005)
-    )
-    np.testing.assert_allclose(first.ssa_error.sel(error_source="calibration"), brighter.ssa - first.ssa, rtol=0.05)
-    more_ozone = jaxret.mfrsr(record, aeronet=aeronet, channels_nm=340, v0=1210 * 0.995, ozone_du=295)
-    np.testing.assert_allclose(first.ssa_error.sel(error_source="ozone"), more_ozone.ssa - first.ssa, rtol=0.05)
+    inversions = aeronet.inversions.assign(ssa=aeronet.inversions.ssa.fillna(0.93))
+    given = {"aeronet": replace(aeronet, inversions=inversions), "channels_nm": (380, 440)}
+    # The second dusty day comes in two pieces, with its cloud at the cut, and one time is unknown.
+    record = record.isel(obs=np.r_[1600:1845, 0:1230, 1230:1600, 5]).copy(deep=True)
+    record.time.values[-1] = np.datetime64("NaT")
+    whole = jaxret.mfrsr(record, **given)
+    monkeypatch.setattr("jaxret.prepare.shadowband.record.PART_SAMPLES", 100)
+    for name in "parts.nc", "parts.csv":
+        statistics = jaxret.mfrsr(record, output=tmp_path / name, **given)
+        written = jaxret.read_result(tmp_path / name)
+        xr.testing.assert_allclose(written, whole, rtol=1e-9)
+        assert {**written.attrs, "history": ""} == {**whole.attrs, "history": ""}
+        assert "obs" not in statistics.dims and summary(statistics) == summary(whole)
+    assert xr.open_dataset(tmp_path / "parts.nc").ssa.encoding["zlib"]
+    assert_cf_compliant(tmp_path / "parts.nc")
+
+
+def test_a_run_that_fails_part_way_keeps_the_earlier_file_and_resumes(simulated, monkeypatch, tmp_path):
+    record, aeronet = simulated
+    output, calls, append = tmp_path / "result.nc", [], ChunkLog.append
+    output.write_text("earlier")
+    given = {"aeronet": aeronet, "channels_nm": 440, "output": output}
+    monkeypatch.setattr("jaxret.prepare.shadowband.record.PART_SAMPLES", 100)
+
+    def counted(log, position, results):
+        calls.append(len(results[0]))
+        append(log, position, results)
+
+    def fail_on_the_last_day(part, draft, write=result_parts._append):
+        if part.time.dt.day[0] == 27:
+            raise KeyboardInterrupt
+        write(part, draft)
+
+    monkeypatch.setattr(ChunkLog, "append", counted)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(result_parts, "_append", fail_on_the_last_day)
+        jaxret.mfrsr(record, execution=jaxret.Execution(checkpoint=tmp_path / "partial"), **given)
+    assert output.read_text() == "earlier" and not list(tmp_path.glob(".*.tmp"))
+    solved = sum(calls)
+    jaxret.mfrsr(record, execution=jaxret.Execution(checkpoint=tmp_path / "partial", resume=True), **given)
+    assert sum(calls) == solved == (jaxret.read_result(output).flag == 0).sum()
 
 
 def test_comparison_with_aeronet_and_selection_of_dust(simulated):
@@ -60,9 +97,7 @@ def test_comparison_with_aeronet_and_selection_of_dust(simulated):
     assert "4 pairs" in summary(result)
 
 
-@pytest.mark.slow
-def test_the_result_is_cf_and_can_be_drawn(result, assert_cf_compliant, tmp_path):
-    assert_cf_compliant(result)
+def test_the_result_can_be_drawn(result, tmp_path):
     assert [path.stem for path in jaxret.plot(result, tmp_path)] == [
         f"mfrsr-{name}" for name in ("calibration", "series", "spectra", "errors")
     ]
@@ -71,7 +106,9 @@ def test_the_result_is_cf_and_can_be_drawn(result, assert_cf_compliant, tmp_path
 def test_a_record_that_cdisort_simulated_under_real_aeronet_data(shared_data):
     aeronet = [*shared_data.glob("ground/aeronet_v3_aod/20180715*"), *shared_data.glob("ground/*/20170905*.[sr]i[zn]")]
     truth = pd.read_csv(shared_data / "truth/shadowband_record_truth.csv")
-    result = jaxret.mfrsr(shared_data / "truth/shadowband_record.csv", aeronet=aeronet, layer_height_km=1.5)
+    result = jaxret.mfrsr(
+        shared_data / "truth/shadowband_record.csv", aeronet=aeronet, layer_height_km=1.5, aureole_aod=0.2
+    )
     np.testing.assert_allclose(result.v0[0], [1027.4, 1601.1, 2020.6], rtol=0.015)
     error = result.ssa - truth[["ssa_340", "ssa_380", "ssa_440"]].values
     assert (error.count("obs") > 1500).all()

@@ -1,18 +1,17 @@
 """V0, each channel's signal above the atmosphere at 1 AU: against AERONET on clean mornings, or from Langley fits."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from jaxret.errors import InputError, InputWarning
-from jaxret.report.variables import described
 from jaxret.settings.base import Spectrum
-from jaxret.settings.mfrsr import Settings
+from jaxret.settings.shadowband import ShadowbandSettings
 
-from .beam import Beam
+from .channels import listed_nm
 from .screening import longest, unsteady
 
 _MIN_SAMPLES = 10
@@ -30,67 +29,77 @@ _LANGLEY_ERROR_PER_AOD = 0.5
 
 @dataclass(frozen=True)
 class Calibration:
+    """A record's V0, in the unit of its signals. Arrays have the channel last, and NaN where there is no estimate."""
+
     method: str  # "aeronet", "langley" or "given"
-    v0: np.ndarray  # (obs, wavelength); NaN in a channel that has none
-    error: np.ndarray  # relative
-    variables: xr.Dataset  # by day and month, for the result
+    months: np.ndarray
+    v0: np.ndarray  # by month
+    error: np.ndarray  # relative, 1 sigma
+    months_away: np.ndarray  # to the month that V0 comes from
+    days: np.ndarray
+    langley: np.ndarray  # by day, then morning and afternoon
+    daily: np.ndarray | None  # by day, against AERONET
+
+    def on(self, day: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """V0 and its relative error for each of these local days."""
+        month = np.minimum(np.searchsorted(self.months, day.astype("datetime64[M]")), len(self.months) - 1)
+        return self.v0[month], self.error[month]
 
 
-def calibrate(
-    record: xr.Dataset,
-    day: np.ndarray,
-    beam: Beam,
-    ln_signal: np.ndarray,
-    aeronet: tuple[np.ndarray, np.ndarray] | None,
-    settings: Settings,
-) -> Calibration:
-    """`ln_signal` is ln V0 - air mass x AOD; `aeronet` is its AOD in the channels and at 440 nm; `day` is local."""
-    wavelength_nm, air_mass = record.wavelength.values, beam.aerosol_air_mass
-    days = np.unique(day[beam.sza_deg[:, 0] < 90])
-    if not days.size:
-        raise InputError(f"{record.source}: the sun is down at every sample; check the site, and that times are UTC")
-    ln_signal = np.where(_steady(record.time.values, ln_signal, air_mass, settings), ln_signal, np.nan)
-    langley, langley_aod = np.full((2, len(days), 2, len(wavelength_nm)), np.nan)
-    daily = np.full((len(days), len(wavelength_nm)), np.nan)
-    for i, samples in _samples_by_day(day, days, air_mass[:, 0] <= _MAX_AIR_MASS):
-        morning = beam.morning[samples, 0]
-        for half, chosen in enumerate((samples[morning], samples[~morning])):
-            fit = _langley(air_mass[chosen, 0], ln_signal[chosen], wavelength_nm, settings)
-            langley[i, half], langley_aod[i, half] = fit
-        if aeronet is not None:
-            aod, aod_440 = aeronet
-            clean = samples[morning & (aod_440[samples, 0] < settings.clean_aod)]
-            daily[i] = [_clipped_fit(None, y)[0] for y in (ln_signal[clean] + air_mass[clean] * aod[clean]).T]
+def calibrate(parts: Iterable[xr.Dataset], name: str, settings: ShadowbandSettings) -> Calibration:
+    """Find V0 for each month of a record.
 
-    method = "given" if settings.v0 is not None else "langley" if aeronet is None else "aeronet"
-    estimates = langley if method == "langley" else daily[:, None]
+    Args:
+        parts: scenes of whole days, with `ln_signal`, which is ln V0 - air mass x AOD.
+        name: what messages call the record.
+        settings: the options.
+
+    Returns:
+        The calibration. A record with no V0 in any channel is refused.
+    """
+    by_day: dict[np.datetime64, np.ndarray] = {}
+    for part in parts:
+        by_day |= _estimates(part, settings)
+    if not by_day:
+        raise InputError(f"{name}: the sun is down at every sample; check the site, and that times are UTC")
+    wavelength_nm, has_aod = part.wavelength.values, "aod" in part
+    days = np.array(sorted(by_day), "datetime64[D]")
+    langley, langley_aod, daily = np.split(np.array([by_day[day] for day in days]), [2, 4], axis=1)
+
+    method = "given" if settings.v0 is not None else "aeronet" if has_aod else "langley"
+    estimates = langley if method == "langley" else daily
     if settings.v0 is not None:
         estimates = np.broadcast_to(np.log(_given(settings.v0, wavelength_nm)), estimates.shape)
     months = np.unique(days.astype("datetime64[M]"))
-    ln_v0, error, source = _by_month(days, months, estimates, method)
-    _report(record, months, source, method, langley, settings)
+    ln_v0, error, away = _by_month(days, months, estimates, method)
     if method == "langley":
         error = np.hypot(error, _LANGLEY_ERROR_PER_AOD * _by_month(days, months, langley_aod, method)[0])
-
-    units, by_month = record.attrs.get("signal_units"), ("month", "wavelength")
-    variables = {
-        "v0": described(by_month, np.exp(ln_v0), "signal above the atmosphere at 1 AU, as used", units),
-        "v0_uncertainty": (by_month, np.exp(ln_v0) * error),
-        "v0_months_away": described(by_month, source, "month that V0 comes from, counted from this one"),
-    }
-    by_day = {"v0_langley_morning": langley[:, 0], "v0_langley_afternoon": langley[:, 1]}
-    for name, values in by_day.items():
-        text = f"V0 from the {name.rpartition('_')[2]}'s Langley fit"
-        variables[name] = described(("day", "wavelength"), np.exp(values), text, units)
-    if aeronet is not None:
-        text = "V0 from a clean morning's beam and AERONET's AOD"
-        variables["v0_daily"] = described(("day", "wavelength"), np.exp(daily), text, units)
-    coords = {"day": days.astype("datetime64[ns]"), "month": months.astype("datetime64[ns]")}
-    month = np.minimum(np.searchsorted(months, day.astype("datetime64[M]")), len(months) - 1)
-    return Calibration(method, np.exp(ln_v0)[month], error[month], xr.Dataset(variables, coords))
+    against_aeronet = np.exp(daily[:, 0]) if has_aod else None
+    calibration = Calibration(method, months, np.exp(ln_v0), error, away, days, np.exp(langley), against_aeronet)
+    _report(calibration, wavelength_nm, name, settings)
+    return calibration
 
 
-def _steady(time: np.ndarray, ln_signal: np.ndarray, air_mass: np.ndarray, settings: Settings) -> np.ndarray:
+def _estimates(part: xr.Dataset, settings: ShadowbandSettings) -> dict[np.datetime64, np.ndarray]:
+    """By day, as (5, channel): ln V0 of the two Langley fits, their AOD, and ln V0 against AERONET."""
+    wavelength_nm, air_mass, morning = part.wavelength.values, part.aerosol_air_mass.values, part.morning.values
+    day, ln_signal = part.local_day.values.astype("datetime64[D]"), part.ln_signal.values
+    ln_signal = np.where(_steady(part.time.values, ln_signal, air_mass[:, None], settings), ln_signal, np.nan)
+    against_aeronet = np.full_like(ln_signal, np.nan)
+    if "aod" in part:
+        clean = morning & (part.aod_440.values < settings.clean_aod)
+        against_aeronet[clean] = (ln_signal + air_mass[:, None] * part.aod.values)[clean]
+    estimates = {}
+    for date in np.unique(day[(part.sza_deg.values < 90) & ~np.isnat(day)]):
+        samples = np.flatnonzero((day == date) & (air_mass <= _MAX_AIR_MASS))
+        halves = samples[morning[samples]], samples[~morning[samples]]
+        fits = np.array([_langley(air_mass[half], ln_signal[half], wavelength_nm, settings) for half in halves])
+        daily = [_clipped_fit(None, y)[0] for y in against_aeronet[samples].T]
+        estimates[date] = np.vstack([fits[:, 0], fits[:, 1], daily])
+    return estimates
+
+
+def _steady(time: np.ndarray, ln_signal: np.ndarray, air_mass: np.ndarray, settings: ShadowbandSettings) -> np.ndarray:
     """Samples with no passing cloud. V0 is not yet known, but the brightest beams give it well enough for this."""
     finite = np.isfinite(ln_signal)
     rough = [np.percentile(y[ok], 98) if ok.any() else np.nan for y, ok in zip(ln_signal.T, finite.T, strict=True)]
@@ -99,13 +108,9 @@ def _steady(time: np.ndarray, ln_signal: np.ndarray, air_mass: np.ndarray, setti
     return finite & ~np.take_along_axis(cloud, longest(alive), axis=1)
 
 
-def _samples_by_day(day: np.ndarray, days: np.ndarray, wanted: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    samples = np.flatnonzero(wanted)
-    samples = samples[np.argsort(day[samples], kind="stable")]
-    yield from enumerate(np.split(samples, np.searchsorted(day[samples], days[1:])))
-
-
-def _langley(air_mass: np.ndarray, ln_signal: np.ndarray, wavelength_nm: np.ndarray, settings: Settings) -> np.ndarray:
+def _langley(
+    air_mass: np.ndarray, ln_signal: np.ndarray, wavelength_nm: np.ndarray, settings: ShadowbandSettings
+) -> np.ndarray:
     """ln V0 and AOD, as (2, channel), from half a day; NaN if it was short, unsteady or hazy."""
     low_sun = air_mass >= _LANGLEY_MIN_AIR_MASS
     ln_v0, slope = np.transpose([_clipped_fit(air_mass[low_sun], y) for y in ln_signal[low_sun].T])
@@ -152,24 +157,23 @@ def _given(v0: Spectrum, wavelength_nm: np.ndarray) -> np.ndarray:
     return np.array(v0.values)[distance.argmin(axis=1)]
 
 
-def _report(
-    record: xr.Dataset, months: np.ndarray, source: np.ndarray, method: str, langley: np.ndarray, settings: Settings
-) -> None:
+def _report(calibration: Calibration, wavelength_nm: np.ndarray, name: str, settings: ShadowbandSettings) -> None:
     """Refuse a record with no V0 at all, and warn of channels without one and months that borrow one."""
-    lacking = np.isnan(source).all(axis=0)
-    if method == "aeronet":
+    lacking = np.isnan(calibration.v0).all(axis=0)
+    if calibration.method == "aeronet":
         cause = f"no cloud-free morning with AERONET AOD440 below {settings.clean_aod:g}"
         cure = "add days that have one, raise --clean-aod, or give --v0"
-        cure += "; a Langley fit (without --aeronet) is possible" if np.isfinite(langley).any() else ""
+        cure += "; a Langley fit (without --aeronet) is possible" if np.isfinite(calibration.langley).any() else ""
     else:
         cause = f"no steady, cloud-free half day at air mass 2-5 with AOD below {settings.langley_max_aod:g}"
         cure = "add clear days, or give --aeronet or --v0"
     if lacking.all():
-        raise InputError(f"{record.source} cannot be calibrated: it has {cause}; {cure}")
+        raise InputError(f"{name} cannot be calibrated: it has {cause}; {cure}")
     if lacking.any():
-        channels = ", ".join(f"{nm:g}" for nm in record.wavelength.values[lacking])
-        warnings.warn(f"{record.source}: {channels} nm cannot be calibrated: {cause}", InputWarning, stacklevel=2)
-    if (borrowing := months[(np.abs(source) > 0).any(axis=1)]).size:
+        warnings.warn(
+            f"{name}: {listed_nm(wavelength_nm[lacking])} cannot be calibrated: {cause}", InputWarning, stacklevel=2
+        )
+    if (borrowing := calibration.months[(np.abs(calibration.months_away) > 0).any(axis=1)]).size:
         listed = ", ".join(map(str, borrowing))
-        message = f"{record.source}: V0 for {listed} is that of the nearest calibrated month (see v0_months_away)"
+        message = f"{name}: V0 for {listed} is that of the nearest calibrated month (see v0_months_away)"
         warnings.warn(message, InputWarning, stacklevel=2)

@@ -1,12 +1,26 @@
 """Cloud screening. Arrays are (obs, wavelength), and times may be in any order, with gaps and repeats."""
 
+from enum import IntEnum
+
 import numpy as np
 import pandas as pd
 
-from jaxret.settings.mfrsr import Settings
+from jaxret.settings.shadowband import ShadowbandSettings
 
 _OPAQUE_AOD = 10.0  # stands for a beam that is gone
 _SPIKE = 0.03
+
+
+class Verdict(IntEnum):
+    """Whether a sample and channel shows a clear sky, and if not, the first reason. The numbers are `mfrsr`'s flags."""
+
+    CLEAR = 0
+    INVALID_INPUT = 1
+    LOW_SUN = 2
+    NO_CALIBRATION = 3
+    NO_AERONET_AOD = 4
+    CLOUD = 5
+    UNSTEADY_SKY = 7  # the beam is clear, but cloud is near or a signal jumps
 
 
 def over_window(time: np.ndarray, values: np.ndarray, minutes: float, statistic: str) -> np.ndarray:
@@ -24,7 +38,7 @@ def over_window(time: np.ndarray, values: np.ndarray, minutes: float, statistic:
     return result
 
 
-def unsteady(time: np.ndarray, aod: np.ndarray, settings: Settings) -> np.ndarray:
+def unsteady(time: np.ndarray, aod: np.ndarray, settings: ShadowbandSettings) -> np.ndarray:
     """True where the beam is gone, or where its AOD varies more in 3 minutes than aerosol does."""
     aod = np.minimum(aod, _OPAQUE_AOD)
     highest, lowest = (over_window(time, aod, 3, statistic) for statistic in ("max", "min"))
@@ -32,7 +46,9 @@ def unsteady(time: np.ndarray, aod: np.ndarray, settings: Settings) -> np.ndarra
     return (highest - lowest >= constant + share * np.maximum(lowest, 0)) | (aod >= _OPAQUE_AOD)
 
 
-def cloudy(time: np.ndarray, beam_aod: np.ndarray, aeronet_aod: np.ndarray | None, settings: Settings) -> np.ndarray:
+def cloudy(
+    time: np.ndarray, beam_aod: np.ndarray, aeronet_aod: np.ndarray | None, settings: ShadowbandSettings
+) -> np.ndarray:
     """(obs, 1): cloud before the sun, judged at the longest channel that the sample has, where aerosol hides least."""
     cloud, usable = unsteady(time, beam_aod, settings), ~np.isnan(beam_aod)
     if aeronet_aod is not None:
