@@ -90,7 +90,7 @@ def _times(dataset: xr.Dataset, sun: StatedSun, name: str) -> np.ndarray:
     if not times:
         raise InputError(f"{name} is not an ARM MFRSR b1 file: it has no variable time with units, nor time_offset")
     steps_h = np.abs(np.diff(times[0][~np.isnat(times[0])])) / np.timedelta64(1, "h")
-    step_h = float(np.median(steps_h)) if steps_h.size else 0.0
+    step_h = float(np.median(steps_h)) if steps_h.size else 1.0
     # Resampling leaves the middle of each interval in `time_offset`, which is no reason to overrule the new stamps.
     others = [each for each in times[1:] if (np.abs(each - times[0]) / np.timedelta64(1, "h") > step_h).any()]
     chosen = next((each for each in (times[0], *others) if sun.agrees(each)), times[0])
