@@ -22,7 +22,7 @@ MAIN_PRODUCTS = (
 _MOST_SIGMAS = 3  # a pixel further than this past an SSA of 1 is cloud, not noise
 # In a table's result everything runs along the rows, so only the name tells what depends on the wavelength.
 _BY_BAND = re.compile(
-    r"((\w+_)?(ssa|a?aod|reflectance)|aod_fine|n|k|asymmetry|albedo)(_uncertainty|_error|_sensitivity)?"
+    r"((\w+_)?(ssa|a?aod|k|reflectance)|aod_fine|n|asymmetry|albedo)(_uncertainty|_error|_sensitivity)?"
 )
 
 
@@ -82,6 +82,8 @@ class Tally:
     def _bands(self, result: xr.Dataset) -> Iterator[tuple[float | None, np.ndarray, xr.Dataset]]:
         """Each band with its rows and variables; then, as the band None, the variables that have no wavelength."""
         names = [name for name in self.settings.variables or MAIN_PRODUCTS if name in result.variables]
+        if "unbounded_k" in names and "unbounded_ssa" not in names:  # which tells the rows that count
+            names.append("unbounded_ssa")
         errors = [f"{name}_uncertainty" for name in (*names, "ssa") if f"{name}_uncertainty" in result.variables]
         self.label_attrs |= {str(dim): result[dim].attrs for dim in result.dims}
         result = result.reset_coords()[[*names, *errors, "flag", "wavelength"]]
@@ -119,7 +121,7 @@ class Tally:
             labels = [variable[dim].values.tolist() for dim in others]
             for at in np.ndindex(values.shape[1:]):
                 key = (*([] if band is None else [band]), *(each[i] for each, i in zip(labels, at, strict=True)))
-                rows = np.isfinite(values[:, *at]) & (good | (name == "unbounded_ssa"))
+                rows = np.isfinite(values[:, *at]) & (good | name.startswith("unbounded_"))
                 for dim, label in zip(dims, key, strict=True):
                     self.labels.setdefault(dim, {})[label] = None
                 if rows.any():

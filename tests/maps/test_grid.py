@@ -93,6 +93,8 @@ def test_the_unbounded_mean_keeps_the_pixels_that_lie_past_no_absorption():
     np.testing.assert_allclose(
         [cell.unbounded_ssa, cell.unbounded_ssa_count, cell.ssa, cell.aod_count], [0.995, 2, 0.98, 1]
     )
+    with_k = result.assign(unbounded_k=("obs", [0.002, -0.001, 0.05, -0.1]))
+    assert jaxret.grid(with_k, variables="unbounded_k").unbounded_k.item() == pytest.approx(0.0005)
     assert "unbounded" in draw(jaxret.grid(result, variables="ssa,unbounded_ssa"))["ssa"].get_suptitle()
     with pytest.warns(InputWarning, match="no unbounded_ssa"):
         assert jaxret.grid([result, pixels([0.95], time="2020-08-01")]).unbounded_ssa.item() == pytest.approx(0.98)
