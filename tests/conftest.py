@@ -84,7 +84,7 @@ def optimised_if_marked(request):
     with pytest.MonkeyPatch.context() as patch:
         if request.node.get_closest_marker("optimised"):
             for name, default in ("xla_backend_optimization_level", 3), ("xla_cpu_use_fusion_emitters", True):
-                patch.setitem(CPU_OPTIONS, name, CPU_OPTIONS.get(name, default))
+                patch.setitem(CPU_OPTIONS, name, default)
         yield
 
 

@@ -83,7 +83,7 @@ class Program:
             slot = _slot(self, content.digest, device)
         with slot.lock, jax.enable_x64(self.double):  # threads that want the same program wait for one compilation
             if slot.compiled is None:
-                options = xla.options_for(device, self.quick_compile)
+                options = xla.options_for(device, self.function, self.quick_compile)
                 slot.compiled = cache.compiled(content, device, options, lambda: self.trace(device))
             return slot.compiled
 

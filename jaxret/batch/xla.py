@@ -12,11 +12,18 @@ CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 }
-QUICK_CPU_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+# XLA's older way to write a kernel, which JAX 0.10 still has. It compiles derivatives, with their many small kernels,
+# in much less time, into code that is nearly as fast.
+LEAN_CPU_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
 
 
-def options_for(device: jax.Device, quick: bool) -> dict[str, Any]:
-    return CPU_OPTIONS | (QUICK_CPU_OPTIONS if quick else {}) if device.platform == "cpu" else {}
+def options_for(device: jax.Device, function: Any, quick: bool) -> dict[str, Any]:
+    """A function that XLA's newer kernels make markedly faster says so with the attribute `newest_kernels = True`."""
+    if device.platform != "cpu":
+        return {}
+    if quick:
+        return CPU_OPTIONS | LEAN_CPU_OPTIONS | {"xla_backend_optimization_level": 0}
+    return CPU_OPTIONS | ({} if getattr(function, "newest_kernels", False) else LEAN_CPU_OPTIONS)
 
 
 def compile(lowered: Any, options: dict[str, Any]) -> Any:

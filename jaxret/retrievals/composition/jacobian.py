@@ -163,6 +163,7 @@ class SignalStep:
     """The measurements of the exact model as one vector: radiances, AOD, absorption AOD."""
 
     transfer: Transfer
+    newest_kernels = True  # see batch/xla.py
 
     def __call__(self, _: None, bands: Band) -> Array:
         return jnp.concatenate([part.ravel() for part in measure(self.transfer, bands)])
