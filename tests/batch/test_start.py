@@ -23,7 +23,7 @@ SLOW_TO_IMPORT = {"dask", "distributed", "h5py", "matplotlib", "optax", "pvlib",
 SLOW_TO_IMPORT |= {f"scipy.{name}" for name in ("interpolate", "optimize", "spatial")}
 
 
-@pytest.mark.parametrize("command", ["mfrsr"])
+@pytest.mark.parametrize("command", ["mfrsr", "satellite"])
 def test_a_table_needs_no_library_for_other_files(command, tmp_path):
     arguments = command, INPUTS / f"{command}-table.csv", "--min-aod", "9", "-o", tmp_path / "result.nc"
     printed = subprocess.check_output([sys.executable, "-c", AS_A_COMMAND, *arguments], text=True)
