@@ -1,6 +1,7 @@
 """Running statistics of retrieved absorption: means over periods of time, medians, and pairs with AERONET's SSA."""
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,11 @@ _MOST_SIGMAS_PAST_ONE = 3
 _PAIRING_WINDOW = np.timedelta64(30, "m")
 _SAME_CHANNEL_NM = 5
 _MAX_GAP_NM = 125
+
+
+def counts_in_means(unbounded_ssa: Any, uncertainty: Any) -> Any:
+    """Whether each SSA is below 1, or above it by no more than its error can explain."""
+    return unbounded_ssa < 1 + _MOST_SIGMAS_PAST_ONE * uncertainty
 
 
 def counted_rows(result: xr.Dataset, *others: str) -> pd.DataFrame:
@@ -30,8 +36,7 @@ def counted_rows(result: xr.Dataset, *others: str) -> pd.DataFrame:
     """
     counted = result.flag.values == 0
     if "unbounded_ssa" in result:
-        limit = 1 + _MOST_SIGMAS_PAST_ONE * result.unbounded_ssa_uncertainty.values
-        counted |= result.unbounded_ssa.values < limit
+        counted |= counts_in_means(result.unbounded_ssa.values, result.unbounded_ssa_uncertainty.values)
     columns = {}
     for name in "wavelength", "flag", "aod", "ssa", "ssa_uncertainty", "k", "aaod_uncertainty", *others:
         if (variable := result.variables.get(f"unbounded_{name}", result.variables.get(name))) is not None:

@@ -64,6 +64,12 @@ class CommandSettings(BaseSettings):
         if name in defaults and getattr(self, name) != defaults[name]:
             warnings.warn(f"{flag_name(name)} has no effect: {reason}", InputWarning, stacklevel=2)
 
+    def warn_if_replaced(self, solver: object) -> None:
+        """Warn of the options that describe a solver, if the caller gives one of their own."""
+        if solver is not None:
+            for name in "streams", "stokes", "plane_parallel":
+                self.warn_if_set(name, "the solver that was given takes its place")
+
     @classmethod
     def _by_field(cls, given: dict[str, Any]) -> dict[str, Any]:
         known = [field.name for field in dataclasses.fields(cls)]

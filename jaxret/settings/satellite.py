@@ -8,7 +8,7 @@ from jaxret.settings.base import Spectrum, common, option
 from jaxret.settings.command import CommandSettings
 
 AEROSOL_TYPES = ("dust", "carbonaceous", "urban", "mixed")
-TYPE_RULES = ("dust_angstrom", "fine_angstrom", "smoke_uv_index", "smoke_aod")
+TYPE_RULES = ("fine_angstrom", "smoke_uv_index", "smoke_aod")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +37,7 @@ class Settings(CommandSettings):
     smoke_aod: float = option(0.4, "with no UV index, it is carbonaceous above this AOD440", between=(0, 20))
 
     shape: str | None = common("shape")
+    dust_shape: str = common("dust_shape", help="the spheroids of dust and of mixed aerosol's coarse mode")
     sphere_fraction: float | None = common("sphere_fraction")
     absorption: str = common("absorption")
     real_index: float | None = common("real_index")
@@ -45,7 +46,7 @@ class Settings(CommandSettings):
     ozone_du: float | None = common(
         "ozone_du", help="ozone column (default: the table's; for pixels AERONET's, or 275)"
     )
-    no2_du: float | None = common("no2_du")
+    no2_du: float | None = common("no2_du", help="NO2 column in Dobson units (default: the table's or AERONET's, or 0)")
     layer_height_km: float | None = common(
         "layer_height_km", help="centre of a Gaussian aerosol layer above the ground (default: the files', or by type)"
     )
@@ -69,6 +70,7 @@ class Settings(CommandSettings):
     )
     radius_error: float = option(0.2, "relative error of all particle radii", between=(0, 1))
     real_index_error: float = common("real_index_error", default=0.04)
+    shape_error: float = common("shape_error")
     albedo_error: float = common("albedo_error")
     layer_height_error_km: float = common("layer_height_error_km")
     pressure_error_hpa: float = option(12.0, "error of the surface pressure", between=(0, 300))
@@ -89,5 +91,9 @@ class Settings(CommandSettings):
         yield from super().idle_options()
         if self.aerosol_type is not None:
             yield from ((name, "--aerosol-type gives the type") for name in TYPE_RULES)
+        if self.shape is not None:
+            yield "dust_shape", "--shape holds for every type"
+        if self.shape == "sphere":
+            yield "shape_error", "it is for spheroids, and --shape is sphere"
         if self.layer_height_km is not None:
             yield "scale_height_km", "--layer-height-km puts all aerosol in a layer"

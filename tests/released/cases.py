@@ -69,11 +69,11 @@ CASES = {
     ),
     "satellite-table": Case(
         "satellite satellite-table.csv --streams 4",
-        restoring="",
+        restoring="--shape-error 0",
     ),
     "satellite-pixels": Case(
         "satellite satellite-pixels.csv --aeronet aeronet-aod.txt aeronet-inversions.txt --streams 4",
-        restoring="",
+        restoring="--dust-shape omi --shape-error 0 --no2-du 0",
     ),
     "sky": Case(
         "sky sky.csv --aeronet aeronet-aod.txt --albedo 440=0.05,870=0.25 --streams 4",

@@ -14,6 +14,7 @@ from jaxret.report.flags import first_that_applies
 from jaxret.settings.satellite import Settings
 
 from . import aerosol
+from .climatology import BIN_COLUMNS, with_particles
 from .defaults import BUILT_IN, MODIS_GAS_DEPTHS, OZONE_DU
 from .flags import Flag, SurfaceSource
 from .neighbours import with_omi_layer
@@ -49,7 +50,7 @@ def complete(rows: pd.DataFrame, sites: Sequence[Aeronet], settings: Settings) -
 def model_rows(rows: pd.DataFrame) -> dict[str, np.ndarray]:
     """The forward model's inputs. Every kind of row takes the same form, so that one compiled program serves all."""
     inputs = {name: rows[name].to_numpy(float) for name in _INPUTS}
-    inputs["dvdlnr"] = rows.reindex(columns=aerosol.BIN_COLUMNS).fillna(0).to_numpy(float)
+    inputs["dvdlnr"] = rows.reindex(columns=BIN_COLUMNS).fillna(0).to_numpy(float)
     binned, exponential = inputs["dvdlnr"].any(axis=1), ~np.isnan(inputs["scale_height_km"])
     unused = BUILT_IN["mixed"]._replace(fine_volume=0, coarse_volume=0)._asdict()
     for name in MODE_COLUMNS:
@@ -57,7 +58,8 @@ def model_rows(rows: pd.DataFrame) -> dict[str, np.ndarray]:
     for name in "layer_height_km", "layer_width_km":
         inputs[name] = np.where(exponential, 1.0, inputs[name])
     inputs["scale_height_km"] = np.where(exponential, inputs["scale_height_km"], 0.0)
-    return inputs | {"radius_scale": np.ones(len(rows)), "cloud_optical_depth": np.zeros(len(rows))}
+    nothing = np.zeros(len(rows))
+    return inputs | {"radius_scale": nothing + 1, "cloud_optical_depth": nothing, "other_shape": nothing}
 
 
 def _impossible(rows: pd.DataFrame) -> np.ndarray:
@@ -74,7 +76,7 @@ def _pixels(rows: pd.DataFrame, sites: Sequence[Aeronet], settings: Settings) ->
     rows = with_omi_layer(with_site_column(rows, sites, settings, use_aod=not own_aod))
     rows = rows.assign(aerosol_type=aerosol.aerosol_types(rows, settings))
     rows = aerosol.with_shape(aerosol.with_profile(rows, settings), rows["aerosol_type"].to_numpy(), settings)
-    rows = _with_surroundings(aerosol.with_particles(rows, sites, settings), sites, settings)
+    rows = _with_surroundings(with_particles(rows, sites, settings), sites, settings)
     return rows.assign(own_aod=own_aod & ~rows["from_table"])
 
 

@@ -1,4 +1,4 @@
-"""The error sources of Kayetha et al. (2022, table 2), each as the 1 sigma change of the inputs that it moves."""
+"""The error sources of Kayetha et al. (2022, table 2), and shape: each is a 1 sigma change of some inputs."""
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,18 @@ import pandas as pd
 from jaxret.report.budget import Sources
 from jaxret.settings.satellite import Settings
 
-SOURCES = ("aod", "radius", "real_index", "calibration", "surface", "layer_height", "cloud", "gases", "pressure")
+SOURCES = (
+    "aod",
+    "radius",
+    "real_index",
+    "calibration",
+    "surface",
+    "layer_height",
+    "cloud",
+    "gases",
+    "pressure",
+    "shape",
+)
 # These differ from band to band; the others move all bands together, calibration within one sensor.
 INDEPENDENT = ("aod", "surface")
 UV_LIMIT_NM = 400
@@ -24,6 +35,7 @@ def error_sources(rows: pd.DataFrame, settings: Settings) -> Sources:
         "cloud": {"cloud_optical_depth": settings.cloud_error},
         "gases": {"no2_optical_depth": settings.gas_error * rows["other_gases"].to_numpy()},
         "pressure": {"pressure_hpa": settings.pressure_error_hpa},
+        "shape": {"other_shape": settings.shape_error},
     }
 
 

@@ -1,6 +1,7 @@
 """From the inputs to one frame with a row for each pixel and band. Granules are read one at a time."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,7 +31,7 @@ def gather(inputs: Sources, sites: Sequence[Aeronet], settings: Settings) -> tup
     """
     sources, frames, tiles, count = as_sources(inputs), [], [], 0
     faults: dict[str, InputError] = {}
-    seen = SeenPixels()
+    seen: dict[str, SeenPixels] = defaultdict(SeenPixels)  # by sensor
     if not sources:
         raise InputError("no satellite file or matchup table was given")
     for source in sources:
@@ -38,7 +39,9 @@ def gather(inputs: Sources, sites: Sequence[Aeronet], settings: Settings) -> tup
         with _skipping(source, faults):
             form = _form(source, alone=len(sources) == 1)
             if form == "swath":
-                frame = _swath_rows(read_granule(source), sites, settings, seen)
+                swath = read_granule(source)
+                frame = _swath_rows(swath, sites, settings, seen[swath.attrs["sensor"]])
+                del swath  # before the next is read
         if form == "surface":
             tiles.append(source)
         elif form == "table":  # a fault here is the user's to mend, not a bad download

@@ -48,7 +48,7 @@ def invert(
 
 def particles(kernels: Kernels, row: Row, k: Array) -> Optics:
     """The row's aerosol, good near its scattering angle. `coarse_spheroids` = 1 leaves spheres to the fine mode."""
-    return aerosol_of(row, k).optics(kernels, row["wavelength_nm"], _sensor(row).only_angle_deg())
+    return aerosol_of(row, k).optics(kernels, row["wavelength_nm"], sensor(row).only_angle_deg())
 
 
 def cloud(kernels: Kernels, dtype: np.dtype) -> Optics:
@@ -59,8 +59,9 @@ def cloud(kernels: Kernels, dtype: np.dtype) -> Optics:
 
 def reflectance(optics: Optics, row: Row, solver: Solver, count: int) -> Array:
     """The reflectance of a column with these particles, in `count` layers."""
-    return _sensor(row, count).from_optics(optics, column_of(row), solver)[0, 0]
+    return sensor(row, count).from_optics(optics, column_of(row), solver)[0, 0]
 
 
-def _sensor(row: Row, count: int = LAYERS) -> Reflectance:
+def sensor(row: Row, count: int = LAYERS) -> Reflectance:
+    """The instrument that sees the row."""
     return Reflectance(row["wavelength_nm"], row["sza_deg"], row["vza_deg"], row["raa_deg"], layers=count)

@@ -14,10 +14,10 @@ from jaxret.report.variables import described, spread
 
 from .errors import SOURCES
 from .flags import Critical, Flag, ParticleSource, SurfaceSource
-from .solution import INPUTS, RETRIEVED
+from .solution import INPUTS, RETRIEVED, UNBOUNDED
 from .statistics import PAIR_NAMES, pixel_exponents
 
-_BY_BAND = (*RETRIEVED, "aod", "reflectance", "albedo")
+_BY_BAND = (*RETRIEVED, *UNBOUNDED, "aod", "reflectance", "albedo")
 _BY_PIXEL = ("sza_deg", "vza_deg", "raa_deg", "pressure_hpa", "real_index", "sphere_fraction")
 # Left out where no row has them. Name: description and units, unless every result knows them.
 _IF_KNOWN: dict[str, tuple[str, str] | None] = {
@@ -41,6 +41,7 @@ def as_dataset(rows: pd.DataFrame) -> xr.Dataset:
     pixels, dims = rows.iloc[first], layout.dims
 
     variables: dict[str, Any] = {name: (dims, layout.by_band(rows[name])) for name in _BY_BAND}
+    variables["unbounded_k"] = described(dims, layout.by_band(rows["unbounded_k"]), "k, continued straight below 0")
     variables["flag"] = flag_variable(dims, layout.by_band(rows["flag"], Flag.NOT_MEASURED), Flag)
     variables["near_critical_reflectance"] = flag_variable(
         dims,
@@ -52,7 +53,8 @@ def as_dataset(rows: pd.DataFrame) -> xr.Dataset:
     variables["residual"] = described("obs", residual, "relative misfit before the last Newton step")
     # Single precision is ample for derivatives, and these two are most of a long result.
     slopes = rows[[f"sensitivity_{name}" for name in INPUTS]].to_numpy(np.float32)
-    terms = rows[[f"ssa_error_{source}" for source in SOURCES]].to_numpy(np.float32)
+    terms = rows[[f"ssa_error_{source}" for source in SOURCES]].to_numpy(np.float32, copy=True)
+    terms[rows["flag"] != Flag.GOOD] = np.nan
     variables["ssa_sensitivity"] = ((*dims, "input"), layout.by_band(slopes))
     variables["ssa_error"] = budget_variable(dims, layout.by_band(terms), "SSA")
     for suffix, values in zip(("", "_uncertainty"), pixel_exponents(rows), strict=True):

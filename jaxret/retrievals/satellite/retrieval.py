@@ -20,10 +20,11 @@ from .aerosol import shapes_of
 from .assumptions import complete
 from .flags import Flag, ParticleSource
 from .gather import gather
+from .groups import default_solver
 from .result import as_dataset
 from .search import TOLERANCE
 from .sites import aeronet_ssa
-from .solution import default_solver, solve
+from .solution import solve
 from .statistics import omi_ssa_440, site_statistics
 
 
@@ -55,6 +56,7 @@ def satellite(
     if rows.empty:
         raise InputError(_why_empty(sources, sites, chosen))
     _warn_of_idle_options(rows, sites, chosen)
+    chosen.warn_if_replaced(solver)
     solver = solver or default_solver(chosen)
     rows = solve(complete(rows, sites, chosen), chosen, solver, optimiser, execution)
     at_band, at_440 = aeronet_ssa(rows, sites, chosen)
@@ -69,7 +71,9 @@ def _warn_of_idle_options(rows: pd.DataFrame, sites: list[Aeronet], settings: Se
     """Those that these inputs leave without effect."""
     idle: dict[str, str] = {}
     if rows["matchup"].all():
-        idle |= dict.fromkeys((*TYPE_RULES, "scale_height_km"), "a matchup table gives each row's aerosol")
+        idle |= dict.fromkeys(
+            (*TYPE_RULES, "dust_angstrom", "scale_height_km"), "a matchup table gives each row's aerosol"
+        )
     if not sites:
         idle |= dict.fromkeys(("max_distance_km", "aod_window_min"), "no --aeronet files were given")
     if rows["cloud_fraction"].isna().all():

@@ -1,98 +1,82 @@
-"""The inversion of one row as a run makes it: a scan of a cheap model, then Newton's method on the exact one."""
+"""The search for each row's k: a scan of a cheap model gives the start, and shows whether there is a second root."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxret.forward.rows import Row
+from jaxret.batch import Execution, map_observations
+from jaxret.batch.runner import compile_ahead
 from jaxret.forward.solvers import cheapened
 from jaxret.inverse.roots import RootFinder, RootStatus
-from jaxret.particles import Kernels, Optics
-from jaxret.retrievals.absorption.solve import Solution, solve_for_k, to_k, to_u
-from jaxret.rt import Solver
+from jaxret.retrievals.absorption.solve import K_SCALE, Solution
+from jaxret.settings.satellite import Settings
 
-from .model import LAYERS, particles, reflectance
+from .assumptions import model_rows
+from .groups import CHUNK, Group
+from .programs import DIFFERENTIATED, CheapScan, ExactSolution, Tables, Task
 
+# A last step of 0.04 in u = ln(1 + k / K_SCALE) is at most 0.01 in SSA, and leaves about 2e-4.
+TOLERANCE = 0.04
 _NODES = np.linspace(0, 1, 4)
 _STEPS = np.linspace(0, 1, 49)
-# The cubic through the nodes, at the steps.
-_CUBIC = np.vander(_STEPS, len(_NODES)) @ np.linalg.inv(np.vander(_NODES))
-_CHEAP_STREAMS, _CHEAP_MODES, _CHEAP_LAYERS = 6, 3, 3
-# A last step of 0.04 in u is at most 0.01 in SSA, and leaves about 2e-4. The cheap model starts most rows nearer.
-TOLERANCE = 0.04
-_NOT_DIFFERENTIATED = ("wavelength_nm", "sza_deg", "vza_deg", "raa_deg", "dvdlnr", "coarse_spheroids")
+# From the values at the nodes to the cubic through them: its coefficients, and its values at the steps.
+_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
+_CUBIC = np.vander(_STEPS, len(_NODES), increasing=True) @ _POWERS
+_CHEAP_STREAMS, _CHEAP_MODES, _SCAN_CHUNK = 6, 3, 4
 
 
-class Tables(NamedTuple):
-    """What all rows share."""
+def search(group: Group, settings: Settings, optimiser: RootFinder | None, execution: Execution) -> Solution:
+    """The solution of every row, as NumPy arrays. The two programs compile side by side."""
+    rows, top = model_rows(group.rows), _to_u(settings.max_k)
+    exact = ExactSolution(group.solver, optimiser, settings.max_k)
+    tables = _tables(group, settings, ssa_only=False), _tables(group, settings, ssa_only=True)
+    one_step = np.full(len(group.rows), np.inf)
+    compile_ahead(exact, tables, Task(rows, one_step, one_step), chunk=CHUNK, execution=execution)
 
-    kernels: Kernels
-    ssa_kernels: Kernels  # the same without the phase matrix, which is most of a look-up's cost
-    cloud: Optics
+    cheap = CheapScan(cheapened(group.solver, _CHEAP_STREAMS, _CHEAP_MODES))
+    shared = tables[0].kernels, _to_k(top * _NODES)
+    scan = np.log(map_observations(cheap, shared, rows, chunk=_SCAN_CHUNK, execution=execution))
+    measured = np.log(rows["reflectance"])
+    start = top * _lowest_root(scan @ _CUBIC.T - measured[:, None])
+
+    # Nine rows in ten need one step. The others go on afterwards, or each would hold up the rest of its chunk.
+    solution = map_observations(exact, tables, Task(rows, _to_k(start), one_step), chunk=CHUNK, execution=execution)
+    if optimiser is None and (far := abs(_to_u(solution.k) - start) > TOLERANCE).any():
+        task = jax.tree.map(lambda values: values[far], Task(rows, solution.k, np.full(len(far), TOLERANCE)))
+        finished = map_observations(exact, tables, task, chunk=CHUNK, execution=execution)
+        for values, new in zip(jax.tree.leaves(solution), jax.tree.leaves(finished), strict=True):
+            values[far] = new
+
+    # The cheap model's bias drops out if it is compared with itself at the solution.
+    at_solution = np.polynomial.polynomial.polyval(_to_u(solution.k) / top, _POWERS @ scan.T, tensor=False)
+    above = scan @ _CUBIC.T > np.where(solution.status == RootStatus.FOUND, at_solution, measured)[:, None]
+    several = np.count_nonzero(np.diff(above), axis=1) > 1
+    of_k, of_ssa = (
+        dict(zip(DIFFERENTIATED, slopes["all"].T, strict=True))
+        for slopes in (solution.k_sensitivity, solution.ssa_sensitivity)
+    )
+    status: Any = np.where(several, RootStatus.SEVERAL, solution.status)
+    return solution._replace(status=status, k_sensitivity=of_k, ssa_sensitivity=of_ssa)
 
 
-class Scan(NamedTuple):
-    """ln(cheap reflectance) at even steps of u, the variable of the search."""
-
-    u: Array
-    value: Array
-
-    def root(self, level: Array) -> Array:
-        """The lowest u at which the curve meets a level, or else where it comes nearest."""
-        miss = self.value - level
-        crossing = miss[:-1] * miss[1:] <= 0
-        step = jnp.argmax(crossing)
-        drop = miss[step] - miss[step + 1]
-        between = self.u[step] + (self.u[step + 1] - self.u[step]) * miss[step] / jnp.where(drop == 0, 1, drop)
-        return jnp.where(crossing.any(), between, self.u[jnp.argmin(jnp.abs(miss))])
-
-    def crossings(self, level: Array) -> Array:
-        above = self.value > level
-        return jnp.sum(above[:-1] != above[1:])
+def _tables(group: Group, settings: Settings, ssa_only: bool) -> Tables:
+    other = {"sphere": "sphere", "dubovik": "omi"}.get(group.shape, "dubovik")
+    return Tables(group.kernels(settings, None, ssa_only), group.kernels(settings, other, ssa_only).spheroid)
 
 
-@dataclass(frozen=True)
-class RowSolver:
-    """What a run maps over its rows: k and SSA with all their derivatives."""
+def _lowest_root(miss: np.ndarray) -> np.ndarray:
+    """Where each row, which is known at the steps, first meets 0; or else where it comes nearest."""
+    crossing = miss[:, :-1] * miss[:, 1:] <= 0
+    step = crossing.argmax(axis=1)
+    before, after = np.take_along_axis(miss, step[:, None] + [0, 1], axis=1).T
+    between = _STEPS[step] + _STEPS[1] * before / np.where(before == after, 1, before - after)
+    return np.where(crossing.any(axis=1), between, _STEPS[abs(miss).argmin(axis=1)])
 
-    solver: Solver
-    optimiser: RootFinder | None
-    max_k: float
 
-    def __call__(self, tables: Tables, row: Row) -> Solution:
-        fixed = {name: row[name] for name in _NOT_DIFFERENTIATED}
+def _to_u(k: Any) -> np.ndarray:
+    return np.log1p(k / K_SCALE)
 
-        def model(kernels: Kernels, varied: Row, k: Array) -> Array:
-            whole = {**fixed, **varied}
-            optics = particles(kernels, whole, k) + tables.cloud * whole["cloud_optical_depth"]
-            return reflectance(optics, whole, self.solver, LAYERS)
 
-        scan, measured = self._scan(tables.kernels, row), jnp.log(row["reflectance"])
-        solution = solve_for_k(
-            model,
-            tables.kernels,
-            {name: value for name, value in row.items() if name not in fixed},
-            measured="reflectance",
-            k_max=self.max_k,
-            start_k=to_k(scan.root(measured)),
-            tolerance=TOLERANCE,
-            optimiser=self.optimiser,
-            particles=lambda _, varied, k: particles(tables.ssa_kernels, {**fixed, **varied}, k),
-        )
-        # The cheap model's bias drops out if it is compared with itself at the solution.
-        level = jnp.where(solution.status == RootStatus.FOUND, jnp.interp(to_u(solution.k), *scan), measured)
-        status = jnp.where(scan.crossings(level) > 1, jnp.int32(RootStatus.SEVERAL), solution.status)
-        return solution._replace(status=status)
-
-    def _scan(self, kernels: Kernels, row: Row) -> Scan:
-        solver = cheapened(self.solver, _CHEAP_STREAMS, _CHEAP_MODES)
-        nodes, steps, cubic = (x.astype(row["reflectance"].dtype) for x in (_NODES, _STEPS, _CUBIC))
-        top = to_u(self.max_k).astype(nodes.dtype)
-        values = jax.vmap(lambda k: reflectance(particles(kernels, row, k), row, solver, _CHEAP_LAYERS))(
-            to_k(top * nodes)
-        )
-        return Scan(top * steps, cubic @ jnp.log(values))
+def _to_k(u: np.ndarray) -> np.ndarray:
+    return K_SCALE * np.expm1(u)

@@ -18,8 +18,8 @@ from jaxret.settings.satellite import Settings
 
 from .assumptions import complete, model_rows
 from .gather import gather
+from .groups import CHUNK, default_solver, groups
 from .model import forward, particles
-from .solution import CHUNK, by_shape, covered, default_solver
 from .tables import NUMBERS, TEXT
 
 
@@ -51,11 +51,11 @@ def simulate(
     given["reflectance"] = xr.ones_like(given["imag_index"])
     rows = complete(gather(given, sites, chosen)[0], sites, chosen)
     values = np.full((2, len(rows)), np.nan)
-    for _, kernels, group in by_shape(rows, solver, chosen):
-        group = group[covered(kernels, group)]
-        inputs = model_rows(group) | {"imag_index": given["imag_index"].values[group.index]}
+    for group in groups(rows, chosen, solver, execution):
+        inputs = model_rows(group.rows) | {"imag_index": given["imag_index"].values[group.rows.index]}
         del inputs["cloud_optical_depth"]
-        values[:, group.index] = map_observations(_Simulator(solver), kernels, inputs, chunk=CHUNK, execution=execution)
+        function, kernels = _Simulator(group.solver), group.kernels(chosen)
+        values[:, group.rows.index] = map_observations(function, kernels, inputs, chunk=CHUNK, execution=execution)
     return given.assign(reflectance=("obs", values[0]), ssa=("obs", values[1]))
 
 

@@ -41,9 +41,9 @@ def site_air(rows: pd.DataFrame, sites: Sequence[Aeronet], settings: Settings) -
     own = rows[[*AIR, "elevation_m", "time"]]
     air = settle_air(own, [], settings, DEFAULTS)
     air["pressure_hpa"][(air["pressure_origin"] == Origin.DEFAULT) & own["elevation_m"].isna()] = np.nan
-    for record, here in _rows_by_site(rows, sites):
+    for record, here in rows_by_site(rows, sites):
         served = own.iloc[here]
-        gases = settle_air(served, [(record, served["time"].to_numpy())], settings, DEFAULTS, ["ozone_du"])
+        gases = settle_air(served, [(record, served["time"].to_numpy())], settings, DEFAULTS, ["ozone_du", "no2_du"])
         for name, values in gases.items():
             air[name][here] = values
     return air
@@ -53,7 +53,7 @@ def with_site_column(rows: pd.DataFrame, sites: Sequence[Aeronet], settings: Set
     """AERONET's AOD and Angstrom exponent in place of a granule's; these and elevation where a row has none."""
     names = "aod", "aod_440", "angstrom_exponent", "elevation_m"
     found = {name: np.full(len(rows), np.nan) for name in names}
-    for record, here in _rows_by_site(rows, sites):
+    for record, here in rows_by_site(rows, sites):
         found["elevation_m"][here] = record.site.elevation_m
         if record.aod is None:
             continue
@@ -75,7 +75,7 @@ def with_site_column(rows: pd.DataFrame, sites: Sequence[Aeronet], settings: Set
 def aeronet_ssa(rows: pd.DataFrame, sites: Sequence[Aeronet], settings: Settings) -> tuple[np.ndarray, np.ndarray]:
     """The nearest inversion's SSA at each row's wavelength, NaN outside AERONET's range, and at 440 nm."""
     at_band, at_440 = np.full(len(rows), np.nan), np.full(len(rows), np.nan)
-    for record, here in _rows_by_site(rows, sites):
+    for record, here in rows_by_site(rows, sites):
         if record.inversions is None:
             continue
         time, wavelength_nm = rows["time"].to_numpy()[here], rows["wavelength_nm"].to_numpy()[here]
@@ -87,7 +87,8 @@ def aeronet_ssa(rows: pd.DataFrame, sites: Sequence[Aeronet], settings: Settings
     return at_band, at_440
 
 
-def _rows_by_site(rows: pd.DataFrame, sites: Sequence[Aeronet]) -> Iterator[tuple[Aeronet, np.ndarray]]:
+def rows_by_site(rows: pd.DataFrame, sites: Sequence[Aeronet]) -> Iterator[tuple[Aeronet, np.ndarray]]:
+    """Each site that has rows, with their positions."""
     places = rows.groupby("site").indices
     return ((record, places[record.site.name]) for record in sites if record.site.name in places)
 

@@ -1,44 +1,35 @@
 """Solving all the sound rows, and turning their derivatives into errors."""
 
-from collections.abc import Iterator
-
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxret.batch import Execution, map_observations
-from jaxret.errors import InputError
-from jaxret.forward.solvers import choose_solver, kernels_for
+from jaxret.batch import Execution
 from jaxret.inverse.roots import RootFinder, RootStatus
-from jaxret.particles import Kernels, load_kernels
 from jaxret.prepare.matchups import MODE_COLUMNS
-from jaxret.prepare.shapes import Shape
 from jaxret.report.budget import aaod_terms, error_budget, total_error
 from jaxret.report.flags import first_that_applies
 from jaxret.retrievals.absorption.solve import Solution
 from jaxret.rt import Solver
 from jaxret.settings.satellite import Settings
 
-from .aerosol import shapes_of
-from .assumptions import model_rows
 from .errors import SOURCES, calibration_error, error_sources
 from .flags import Flag
-from .model import cloud
-from .search import RowSolver, Tables
+from .groups import groups
+from .search import search
 
-CHUNK = 8
 INPUTS = (
     *("reflectance", "aod", "albedo", "pressure_hpa", "real_index", "sphere_fraction", *MODE_COLUMNS, "radius_scale"),
     *("layer_height_km", "layer_width_km", "scale_height_km"),
     *("ozone_optical_depth", "ozone_du", "no2_optical_depth", "no2_du", "cloud_optical_depth"),
 )
 RETRIEVED = ("k", "k_uncertainty", "ssa", "ssa_uncertainty", "aaod", "aaod_uncertainty")
-_COLUMNS = [
-    *(*RETRIEVED, "misfit", "near_critical_reflectance"),
-    *(f"sensitivity_{name}" for name in INPUTS),
+UNBOUNDED = ("unbounded_ssa", "unbounded_ssa_uncertainty")
+# The means take these from the rows past k = 0 too.
+_FOR_MEANS = [
+    *(*UNBOUNDED, "unbounded_k"),
     *(f"{quantity}_error_{source}" for quantity in ("ssa", "aaod") for source in SOURCES),
 ]
+_IF_GOOD = [*RETRIEVED, "misfit", "near_critical_reflectance", *(f"sensitivity_{name}" for name in INPUTS)]
 _FLAG_OF_STATUS = {
     RootStatus.BELOW: Flag.TOO_BRIGHT,
     RootStatus.ABOVE: Flag.TOO_DARK,
@@ -47,69 +38,44 @@ _FLAG_OF_STATUS = {
 }
 
 
-def default_solver(settings: Settings) -> Solver:
-    return choose_solver("above", settings.streams, settings.stokes, settings.plane_parallel)
-
-
-def by_shape(rows: pd.DataFrame, solver: Solver, settings: Settings) -> Iterator[tuple[str, Kernels, pd.DataFrame]]:
-    """Each kernel table in use, with its good rows."""
-    good = rows[rows["flag"] == Flag.GOOD]
-    shapes = shapes_of(good, settings)
-    # Spheres go with whichever spheroids there are, which saves compiling a second program.
-    spheroids = shapes.shape[shapes.shape != Shape.SPHERE]
-    table_of_row = np.where(shapes.shape == Shape.SPHERE, next(iter(spheroids), Shape.SPHERE), shapes.shape)
-    for shape in np.unique(table_of_row):
-        kernels = kernels_for(solver, table := shapes.table(shape), settings.absorption)
-        if settings.max_k > kernels.k_range[1]:
-            raise InputError(f"--max-k: the {table} table holds k up to {kernels.k_range[1]:g}")
-        yield table, kernels, good[table_of_row == shape]
-
-
-def covered(kernels: Kernels, rows: pd.DataFrame) -> np.ndarray:
-    """Whether the tables hold each row's real index."""
-    fraction = (rows["sphere_fraction"] * (1 - rows["coarse_spheroids"] / 2)).to_numpy()
-    return np.asarray(kernels.covers(rows["real_index"].to_numpy(), np.zeros(len(rows)), fraction))
-
-
 def solve(
     rows: pd.DataFrame, settings: Settings, solver: Solver, optimiser: RootFinder | None, execution: Execution | None
 ) -> pd.DataFrame:
-    """The rows with what was retrieved, which is NaN wherever there is a flag."""
-    rows, parts = rows.copy(), []
-    function = RowSolver(solver, optimiser, settings.max_k)
-    for shape, kernels, group in by_shape(rows, solver, settings):
-        inside = covered(kernels, group)
-        rows.loc[group.index[~inside], "flag"] = np.int8(Flag.INDEX_OUTSIDE_TABLE)
-        if (group := group[inside]).empty:
-            continue
-        droplets = jax.jit(cloud, static_argnums=1)(Kernels(kernels.sphere, None), jnp.result_type(float))
-        tables = Tables(kernels, load_kernels(shape, settings.absorption, moments=1), droplets)
-        solution = map_observations(function, tables, model_rows(group), chunk=CHUNK, execution=execution)
-        retrieved = _retrieved(solution, group, settings)
-        if kernels.spheroid is None:
+    """The rows with what was retrieved. Where there is a flag it is NaN, but for what is continued past k = 0."""
+    flags = rows["flag"].replace(int(Flag.GOOD), int(Flag.INDEX_OUTSIDE_TABLE))  # unless a group takes the row
+    parts = []
+    for group in groups(rows, settings, solver, execution):
+        solution = search(group, settings, optimiser, execution or Execution())
+        retrieved = _retrieved(solution, group.rows, settings)
+        if group.shape == "sphere":
             retrieved["sensitivity_sphere_fraction"] = np.nan
+        insensitive = np.abs(solution.slope) < settings.min_response
         flag = first_that_applies(
             *((flag, solution.status == status) for status, flag in _FLAG_OF_STATUS.items()),
-            (Flag.INSENSITIVE, np.abs(solution.slope) < settings.min_response),
+            (Flag.INSENSITIVE, insensitive),
             (Flag.NOT_CONVERGED, retrieved["ssa_uncertainty"].isna()),
         )
-        rows.loc[group.index, "flag"] = flag
-        parts.append(retrieved[flag == Flag.GOOD])
-    return rows.join(pd.concat(parts) if parts else pd.DataFrame(columns=_COLUMNS, dtype=float))
+        flags[group.rows.index] = flag
+        retrieved.loc[flag != Flag.GOOD, _IF_GOOD] = np.nan
+        parts.append(retrieved[np.isin(flag, [Flag.GOOD, Flag.TOO_BRIGHT]) & ~insensitive])
+    nothing = pd.DataFrame(columns=[*_IF_GOOD, *_FOR_MEANS], dtype=float)
+    return rows.assign(flag=flags).join(pd.concat(parts) if parts else nothing)
 
 
 def _retrieved(solution: Solution, rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    sources, aod, ssa = error_sources(rows, settings), rows["aod"].to_numpy(), np.asarray(solution.ssa)
+    sources, aod, ssa = error_sources(rows, settings), rows["aod"].to_numpy(), np.asarray(solution.unbounded_ssa)
     slopes = {name: np.asarray(slope) for name, slope in solution.ssa_sensitivity.items()}
+    k_slopes = {name: np.asarray(slope) for name, slope in solution.k_sensitivity.items()}
     ssa_terms = error_budget(slopes, sources)
     absorption_terms = aaod_terms(aod, ssa, ssa_terms, sources)
-    k_terms = error_budget({name: np.asarray(slope) for name, slope in solution.k_sensitivity.items()}, sources)
     aerosol_signal = -slopes["aod"] * aod * np.asarray(solution.slope)  # d ln reflectance / d ln AOD at fixed k
+    k_past_zero = -k_slopes["reflectance"] * rows["reflectance"].to_numpy() * solution.misfit
     columns = {
         "k": solution.k,
-        "k_uncertainty": total_error(k_terms),
-        "ssa": ssa,
-        "ssa_uncertainty": total_error(ssa_terms),
+        "k_uncertainty": total_error(error_budget(k_slopes, sources)),
+        **dict.fromkeys(("ssa", "unbounded_ssa"), ssa),
+        **dict.fromkeys(("ssa_uncertainty", "unbounded_ssa_uncertainty"), total_error(ssa_terms)),
+        "unbounded_k": np.where(np.isnan(solution.k), k_past_zero, solution.k),
         "aaod": (1 - ssa) * aod,
         "aaod_uncertainty": total_error(absorption_terms),
         "misfit": solution.misfit,

@@ -6,10 +6,11 @@ import xarray as xr
 
 from jaxret.prepare.angstrom import angstrom_fit
 from jaxret.prepare.collocation import solar_day
+from jaxret.report.absorption import counts_in_means
 from jaxret.report.variables import described
 from jaxret.settings.satellite import Settings
 
-from .aerosol import SEASONS, season_of
+from .climatology import SEASONS, season_of
 from .errors import INDEPENDENT, SOURCES, UV_LIMIT_NM
 from .flags import Flag
 
@@ -26,14 +27,14 @@ def pixel_exponents(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """Exponents and errors as (row, pair). A table's rows are one pixel if their time, place and angles agree."""
     alike = rows.groupby(["time", "latitude", "longitude", "sza_deg", "vza_deg", "raa_deg"], dropna=False).ngroup()
     pixel = rows["obs"].where(~rows["from_table"], -1 - alike)
-    good = _good(rows.assign(pixel=pixel))
+    good = _counted(rows.assign(pixel=pixel)[rows["flag"] == Flag.GOOD])
     means = good[good["band"].isin(_BANDS_NM)].groupby(["pixel", "band"])[_AVERAGED].mean()
     return _exponents(means, pd.Index(pixel))
 
 
 def site_statistics(rows: pd.DataFrame, settings: Settings) -> xr.Dataset:
     """Means by site and type: of each day, and of each season over the hazy days that have all the site's bands."""
-    good = _good(rows[rows["time"].notna()])
+    good = _counted(rows[rows["time"].notna()])
     if good.empty:
         return xr.Dataset()
     daily = good.groupby([*_GROUP, "day", "band"])[_AVERAGED].mean()
@@ -58,7 +59,7 @@ def site_statistics(rows: pd.DataFrame, settings: Settings) -> xr.Dataset:
 
 def omi_ssa_440(rows: pd.DataFrame) -> pd.Series:
     """SSA at 388 nm moved to AERONET's 440 nm, by the exponent between 388 and 466 nm at that site and day."""
-    good = _good(rows[rows["time"].notna() & (rows["site"] != "")])
+    good = _counted(rows[rows["time"].notna() & (rows["site"] != "")])
     days = pd.MultiIndex.from_frame(good[["site", "day"]])
     means = good.groupby(["site", "day", "band"])["aaod"].mean().unstack().reindex(index=days, columns=[388, 466])
     exponent, _ = angstrom_fit(np.array([388, 466]), means.to_numpy(float), 0)
@@ -66,9 +67,10 @@ def omi_ssa_440(rows: pd.DataFrame) -> pd.Series:
     return (1 - aaod_440 / _aod_440(good, ["site", "day"])).where(good["band"] == 388).reindex(rows.index)
 
 
-def _good(rows: pd.DataFrame) -> pd.DataFrame:
-    """The good rows, with their local `day`, and their `band`: the nearest of the usual five, or a wavelength."""
-    rows = rows[rows["flag"] == Flag.GOOD]
+def _counted(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows that count, unbounded, with their local `day`, and the nearest usual `band` or else their own."""
+    rows = rows[(rows["flag"] == Flag.GOOD) | counts_in_means(rows["unbounded_ssa"], rows["unbounded_ssa_uncertainty"])]
+    rows = rows.assign(ssa=rows["unbounded_ssa"], k=rows["unbounded_k"], aaod=(1 - rows["unbounded_ssa"]) * rows["aod"])
     wavelength_nm = rows["wavelength_nm"].to_numpy()
     nearest_nm = _BANDS_NM[np.abs(wavelength_nm[:, None] - _BANDS_NM).argmin(axis=1)]
     # A site's pixels share its day, even from either side of the date line.

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import xarray as xr
 
+from jaxret.report.absorption import counted_rows, counts_in_means
 from jaxret.report.comparison import Agreement, agreement
 from jaxret.report.flags import assumptions_summary, flag_summary
 
@@ -14,7 +15,14 @@ _MOST_LINES = 8
 
 
 def summary(result: xr.Dataset) -> str:
-    """Counts, SSA by band, exponents, seasonal means, and agreement with AERONET."""
+    """Describe a result in a few lines.
+
+    Args:
+        result: what `jaxret.satellite` returned, or its file as `jaxret.read_result` opens it.
+
+    Returns:
+        Counts of the flags, SSA by band, exponents, seasonal means, agreement with AERONET, and what was assumed.
+    """
     flag = result["flag"]
     measured = xr.DataArray(flag.values[flag.values != Flag.NOT_MEASURED], attrs=flag.attrs)
     lines = [f"{result.sizes['obs']:,} observations; inversions: {flag_summary(measured)}"]
@@ -28,6 +36,14 @@ def summary(result: xr.Dataset) -> str:
     return "\n".join(lines + assumptions_summary(result))
 
 
+def counted_ssa(result: xr.Dataset) -> xr.DataArray:
+    """The SSA that statistics take: `unbounded_ssa`, or `ssa` in a result that has no other."""
+    if "unbounded_ssa" not in result:
+        return result["ssa"]
+    ssa = result["unbounded_ssa"]
+    return ssa.where((result["flag"] == Flag.GOOD) | counts_in_means(ssa, result["unbounded_ssa_uncertainty"]))
+
+
 def aeronet_pairs(result: xr.Dataset) -> dict[float, tuple[np.ndarray, np.ndarray]]:
     """Our SSA and AERONET's by wavelength, where AOD440 is above `summary_min_aod`. At 440 nm ours is OMI's, moved."""
     least = json.loads(result.attrs["settings"])["summary_min_aod"]
@@ -37,22 +53,28 @@ def aeronet_pairs(result: xr.Dataset) -> dict[float, tuple[np.ndarray, np.ndarra
         pairs[440.0] = result["ssa_440"].where(hazy.any(set(hazy.dims) - {"obs"})), result["aeronet_ssa_440"]
     if "aeronet_ssa" in result:
         for nm in np.unique(result["wavelength"]):
-            pairs[float(nm)] = result["ssa"].where(hazy & (result["wavelength"] == nm)), result["aeronet_ssa"]
+            pairs[float(nm)] = counted_ssa(result).where(hazy & (result["wavelength"] == nm)), result["aeronet_ssa"]
     both = {nm: np.isfinite(ours.values + theirs.values) for nm, (ours, theirs) in pairs.items()}
     return {nm: (a.values[both[nm]], b.values[both[nm]]) for nm, (a, b) in pairs.items() if both[nm].any()}
 
 
 def aeronet_agreement(result: xr.Dataset) -> dict[float, Agreement]:
-    """Bias, RMSD and the share within 0.03 of AERONET's SSA, by wavelength."""
+    """Compare the retrieved SSA with that of AERONET's nearest inversions, on hazy days.
+
+    Args:
+        result: a result of `jaxret.satellite` that was given AERONET's inversions.
+
+    Returns:
+        By wavelength in nm: the number of pairs, the bias, the RMS difference, and the shares within 0.03 and 0.05.
+    """
     return {nm: agreement(*pair) for nm, pair in aeronet_pairs(result).items()}
 
 
 def _bands(result: xr.Dataset) -> list[str]:
-    good = result[["ssa", "ssa_uncertainty", "k"]].to_dataframe().dropna(subset="ssa").groupby("wavelength")
     return [
         f"{nm:g} nm: median SSA {rows.ssa.median():.3f} +- {rows.ssa_uncertainty.median():.3f}, "
-        f"k {rows.k.median():.4f} ({len(rows):,} good)"
-        for nm, rows in good
+        f"k {rows.k.median():.4f} ({(rows.flag == Flag.GOOD).sum():,} good)"
+        for nm, rows in counted_rows(result).groupby("wavelength")
     ]
 
 

@@ -49,6 +49,7 @@ def zenith(
     settings = Settings.resolve(**options)
     direct_sun = given_site(aeronet, settings.date_order)
     record = prepare_record(inputs, direct_sun, settings)
+    settings.warn_if_replaced(solver)
     solver = solver or choose_solver("zenith", settings.streams, settings.stokes, settings.plane_parallel)
     flag = _input_flags(record, settings)
     fits = _fit(record, flag == Flag.GOOD, settings, solver, optimiser, execution)

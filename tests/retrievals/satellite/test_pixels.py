@@ -11,10 +11,11 @@ from jaxret.io import read_granule
 from jaxret.origins import Origin
 from jaxret.prepare.shapes import Shape
 from jaxret.retrievals.satellite import Flag, summary
-from jaxret.retrievals.satellite.aerosol import BIN_COLUMNS
 from jaxret.retrievals.satellite.assumptions import complete
+from jaxret.retrievals.satellite.climatology import BIN_COLUMNS
 from jaxret.retrievals.satellite.flags import ParticleSource, SurfaceSource
 from jaxret.retrievals.satellite.gather import gather
+from jaxret.rt import SingleScattering
 from jaxret.settings.satellite import Settings
 from tests.io.granules import OMI_FILL, write_maiac, write_modis, write_omaeruv
 from tests.retrievals.satellite.scenes import DUST, SCENE, SMOKE, dvdlnr, site, table
@@ -57,7 +58,7 @@ def test_a_pixel_goes_to_the_nearest_site_that_measured_then(tmp_path):
         (0.15, 2.0, "dust", 4.2, 0, 0),
         (1.25, 0.85, "carbonaceous", 4.2, 1, 0),
         (1.25, 0.75, "urban", np.nan, 1, 0),
-        (0.7, 2.0, "mixed", 2.0, 1, 1),
+        (0.7, 2.0, "mixed", 4.2, 1, 1),
     ],
 )
 def test_types_and_modis_takes_them_from_omi(tmp_path, exponent, index, kind, height_km, fraction, coarse_spheroids):
@@ -89,6 +90,42 @@ def test_particles_are_the_seasons_mean_else_the_years(tmp_path):
     assert [autumn["real_index"], spring["real_index"]] == pytest.approx([1.52, 1.48])
     assert autumn["particle_source"] == ParticleSource.SEASONAL_CLIMATOLOGY
     assert spring["particle_source"] == ParticleSource.ALL_YEAR_CLIMATOLOGY
+
+
+def test_dust_is_aeronets_spheroids_and_mixed_aerosol_lies_low_without_omi(tmp_path):
+    granule = write_modis(tmp_path / "granule")
+    assert set(prepared(granule, site(exponent=0.1))["shape"]) == {Shape.DUBOVIK}
+    assert set(prepared(granule, site(exponent=0.1), dust_shape="omi")["shape"]) == {Shape.OMI}
+    mixed = prepared(granule, site(exponent=0.7))
+    assert set(zip(mixed["shape"], mixed["layer_height_km"], strict=True)) == {(Shape.DUBOVIK, 2.0)}
+
+
+@pytest.mark.parametrize("told_by", ["aod", "sizes"])
+def test_dust_takes_its_particles_from_inversions_of_dust_alone(tmp_path, told_by):
+    inversions = {"times": ["2015-09-01", "2015-09-02", "2015-12-01"], "n": np.array([[1.4], [1.45], [1.55]])}
+    inversions["dvdlnr"] = np.array([dvdlnr(SMOKE), dvdlnr(SMOKE), dvdlnr(DUST)])
+    if told_by == "aod":
+        inversions["aod"] = (np.array([440, 675, 870, 1020]) / 440) ** -np.array([[1.8], [0.3], [0.1]])
+    granule = write_modis(tmp_path / "granule")
+    dust, smoke = (prepared(granule, site(exponent=exponent, **inversions)).iloc[0] for exponent in (0.1, 1.8))
+    np.testing.assert_allclose(dust[BIN_COLUMNS].astype(float), dvdlnr(DUST))
+    assert [dust["real_index"], smoke["real_index"]] == pytest.approx([1.55, 1.425])
+    assert dust["particle_source"] == ParticleSource.ALL_YEAR_CLIMATOLOGY
+
+
+def test_dust_at_a_site_that_has_inverted_none_gets_the_built_in_particles(tmp_path):
+    record = site(exponent=0.1, times=["2015-09-01"], dvdlnr=dvdlnr(SMOKE), n=1.4)
+    dust = prepared(write_modis(tmp_path / "granule"), record).iloc[0]
+    assert dust[["particle_source", "real_index", "coarse_volume"]].tolist() == [ParticleSource.BUILT_IN, 1.5, 0.95]
+
+
+def test_pixels_take_aeronets_gases_but_not_its_pressure(tmp_path):
+    record = site()
+    for name, value in {"ozone_du": 310.0, "no2_du": 0.4, "pressure_hpa": 700.0}.items():
+        record.aod[name][:] = value
+    row = prepared(write_modis(tmp_path / "granule", elevation_m=0), record).iloc[0]
+    assert row[["ozone_du", "no2_du", "pressure_hpa"]].tolist() == pytest.approx([310, 0.4, 1013.25])
+    assert row[["ozone_origin", "no2_origin", "pressure_origin"]].tolist() == [Origin.AERONET] * 2 + [Origin.DEFAULT]
 
 
 def test_without_aeronet_the_granules_own_aod_and_built_in_particles(tmp_path):
@@ -143,6 +180,8 @@ def test_a_matchup_table_without_a_place_takes_that_of_the_only_site():
         ({"max_distance_km": 20}, "--max-distance-km"),
         ({"smoke_aod": 0.3}, "--smoke-aod"),
         ({"shape": "sphere", "sphere_fraction": 0.5}, "--sphere-fraction"),
+        ({"shape": "omi", "dust_shape": "omi"}, "--dust-shape"),
+        ({"streams": 4, "solver": SingleScattering()}, "--streams"),
     ],
 )
 def test_an_option_that_has_no_effect_is_named(options, idle):

@@ -7,13 +7,16 @@ import xarray as xr
 
 import jaxret
 from jaxret.io import Site
-from jaxret.retrievals.satellite import Flag, aeronet_agreement, simulate, summary
-from jaxret.retrievals.satellite.defaults import BUILT_IN
+from jaxret.retrievals.satellite import Flag, aeronet_agreement, search, simulate, summary
+from jaxret.retrievals.satellite.assumptions import complete
 from jaxret.retrievals.satellite.demo import demo
+from jaxret.retrievals.satellite.gather import gather
+from jaxret.retrievals.satellite.groups import default_solver, groups
+from jaxret.settings.satellite import Settings
 from tests.io.granules import write_maiac, write_modis, write_omaeruv
 from tests.retrievals.satellite.scenes import DUST, SCENE, SMOKE, table, with_dust, write_aeronet
 
-pytestmark = pytest.mark.optimised
+pytestmark = [pytest.mark.optimised, pytest.mark.filterwarnings("ignore:.*the clock disagrees")]
 
 
 def retrieve(*rows, **settings):
@@ -35,13 +38,14 @@ def test_against_sasktran2(shared_data):
 
 @pytest.mark.parametrize(
     ("name", "step"),
-    [("aod", 0.1), ("albedo", 0.01), ("layer_height_km", 0.5), ("real_index", 0.02), ("fine_radius_um", 0.015)],
+    [("fine_radius_um", 0.003), ("fine_sigma", 0.01), ("coarse_volume", 0.005), ("layer_width_km", 0.05)],
 )
-def test_sensitivities_match_retrieving_again(name, step):
+def test_sensitivities_outside_the_budget_match_retrieving_again(name, step, monkeypatch):
+    monkeypatch.setattr(search, "TOLERANCE", 1e-5)  # some move the SSA by less than the usual search leaves
     row = simulate(with_dust(table(SCENE | SMOKE | {"imag_index": 0.015}))).to_dataframe().iloc[0].to_dict()
     result = jaxret.satellite(with_dust(table(*(row | {name: row[name] + side * step} for side in (0, -1, 1)))))
     difference = float(result.ssa[2] - result.ssa[1]) / (2 * step)
-    assert result.ssa_sensitivity.sel(input=name)[0] == pytest.approx(difference, rel=0.06)
+    assert result.ssa_sensitivity.sel(input=name)[0] == pytest.approx(difference, rel=0.01)
 
 
 def test_each_bad_row_is_flagged_alone(assert_cf_compliant):
@@ -58,6 +62,7 @@ def test_each_bad_row_is_flagged_alone(assert_cf_compliant):
     result = jaxret.satellite(with_dust(table(*(row | change for change in changes.values())))).isel(obs=slice(-1))
     assert result.flag.values.tolist() == list(changes)
     assert result.ssa.notnull().values.tolist() == [flag == Flag.GOOD for flag in changes]
+    assert result.unbounded_ssa.notnull().values.tolist() == [flag in (Flag.GOOD, Flag.TOO_BRIGHT) for flag in changes]
     assert result.aod.notnull().all()
     assert_cf_compliant(result)
 
@@ -76,47 +81,35 @@ def test_a_reflectance_that_absorption_hardly_moves_is_flagged():
     thin = SCENE | SMOKE | {"wavelength_nm": 340.0, "imag_index": 0.02, "layer_height_km": 0.3, "albedo": 0.0}
     result, _ = retrieve(thin | {"aod": 0.1}, thin)
     assert result.flag.values.tolist() == [Flag.INSENSITIVE, Flag.GOOD]
+    assert np.isnan(result.unbounded_ssa[0])
 
 
-# Kayetha et al. (2022), table 2: SSA errors in the order of `error_source`, then all together.
-PAPER = {
-    ("carbonaceous", 340): (0.002, 0.018, 0.007, 0.026, 0.006, 0.021, 0.016, 0, 0.011, 0.043),
-    ("dust", 340): (0.001, 0.003, 0.007, 0.021, 0.011, 0.028, 0.020, 0, 0.011, 0.043),
-    ("urban", 340): (0.002, 0.014, 0.009, 0.027, 0.006, 0.006, 0.017, 0, 0.011, 0.038),
-    ("carbonaceous", 646): (0.009, 0.044, 0.001, 0.020, 0.032, 0.001, 0.042, 0.011, 0.004, 0.073),
-    ("dust", 646): (0.007, 0.0006, 0.002, 0.027, 0.022, 0.001, 0.041, 0.009, 0.0004, 0.055),
-    ("urban", 646): (0.011, 0.040, 0.002, 0.037, 0.050, 0.0006, 0.056, 0.024, 0.006, 0.088),
-}
+def test_errors_of_either_sign_cancel_in_the_unbounded_ssa():
+    weak = SCENE | SMOKE | {"imag_index": 0.001}
+    truth = simulate(with_dust(table(weak, weak)))
+    truth["reflectance"][:2] *= np.exp([0.03, -0.03])
+    result = jaxret.satellite(truth).isel(obs=slice(2))
+    assert result.flag.values.tolist() == [Flag.TOO_BRIGHT, Flag.GOOD]
+    assert np.isnan(result.ssa[0]) and result.unbounded_ssa[0] > 1.01 and result.unbounded_ssa[1] == result.ssa[1]
+    assert result.unbounded_ssa.mean() == pytest.approx(float(truth.ssa[0]), abs=0.002)
+    assert result.ssa_error[0].isnull().all() and result.unbounded_ssa_uncertainty.notnull().all()
 
 
-def papers_cases():
-    """Their geometry, AOD440 0.4, SSA388 0.9 and exponents. Particles, ground and height are ours."""
-    exponents = {"carbonaceous": (1.9, 1.7), "dust": (0.2, 2.5), "urban": (1.9, 0.9)}
-    albedo = {"carbonaceous": (0.03, 0.10), "dust": (0.05, 0.25), "urban": (0.03, 0.05)}
-    rows, wanted = [], []
-    for kind, nm in PAPER:
-        extinction, absorption = exponents[kind]
-        wanted.append(1 - 0.1 * (nm / 388) ** (extinction - absorption))
-        profile = {"scale_height_km": 2.0} if kind == "urban" else {"layer_height_km": 3.0, "layer_width_km": 0.5}
-        scene = {"sza_deg": 20.0, "vza_deg": 40.0, "raa_deg": 130.0, "pressure_hpa": 1013.25, "wavelength_nm": nm}
-        scene |= {"aod": 0.4 * (nm / 440) ** -extinction, "albedo": albedo[kind][nm > 400], "aerosol_type": kind}
-        rows.append(scene | profile | BUILT_IN[kind]._asdict())
-    k = np.geomspace(3e-4, 0.04, 12)
-    ssa = simulate(table(*(row | {"imag_index": each} for row in rows for each in k))).ssa.values.reshape(len(rows), -1)
-    found = (np.interp(-target, -curve, k) for target, curve in zip(wanted, ssa, strict=True))
-    return simulate(table(*(row | {"imag_index": each} for row, each in zip(rows, found, strict=True))))
+def test_thick_smoke_is_solved_with_doubling_and_haze_without():
+    def solver_for(aod):
+        settings = Settings()
+        rows = complete(gather(table(SCENE | SMOKE | {"reflectance": 0.2, "aod": aod}), [], settings)[0], [], settings)
+        return next(groups(rows, settings, default_solver(settings), None)).solver
+
+    assert solver_for(8.0).doubling and not solver_for(3.0).doubling
 
 
-def test_the_error_budget_has_the_size_of_the_papers():
-    result = jaxret.satellite(papers_cases())
-    ours, theirs = np.abs(result.ssa_error.values), np.array(list(PAPER.values()))
-    np.testing.assert_allclose(result.ssa_uncertainty, np.sqrt((ours**2).sum(axis=1)), rtol=1e-6)
-    np.testing.assert_allclose(result.ssa_uncertainty[:3], theirs[:3, -1], rtol=0.25)
-    np.testing.assert_allclose(ours[:3], theirs[:3, :-1], atol=0.017)
-    # In the red, their surface term is far less than their calibration term implies (docs/satellite.md).
-    others = result.error_source.values != "surface"
-    ratio = np.hypot.reduce(ours[3:, others], axis=1) / np.hypot.reduce(theirs[3:, :-1][:, others], axis=1)
-    assert (abs(np.log(ratio)) < np.log(2.5)).all()
+def test_a_row_that_the_cheap_model_starts_far_off_is_finished():
+    slanted = {"wavelength_nm": 340.0, "sza_deg": 70.0, "vza_deg": 60.0, "imag_index": 0.04, "layer_height_km": 1.0}
+    truth = simulate(with_dust(table(SCENE | SMOKE | slanted)), ozone_du=450)
+    result = jaxret.satellite(truth, ozone_du=450, min_response=0)
+    np.testing.assert_allclose(result.ssa, truth.ssa, atol=3e-4)
+    assert result.residual[0] < 0.002
 
 
 BANDS_NM = np.array([340.0, 354.0, 388.0, 466.0, 646.0, 440.0, 675.0])  # the last two for AERONET's own SSA

@@ -17,6 +17,7 @@ def rows_of(bands_nm, time="2020-12-30T23:00", longitude=170.0, ssa=None, **rela
     columns = {"wavelength_nm": nm, "aod": aod, "aaod": aaod, "ssa": 1 - aaod / aod, "k": 0.01, "aod_440": np.nan}
     columns |= {"time": pd.Timestamp(time), "latitude": 0.0, "longitude": longitude, "site": "A", "obs": range(len(nm))}
     columns |= {"sza_deg": 30, "vza_deg": 0, "raa_deg": 0, "aerosol_type": "dust", "flag": 0, "from_table": True}
+    columns |= {"unbounded_ssa": columns["ssa"], "unbounded_k": 0.01, "unbounded_ssa_uncertainty": 0.02}
     for source in SOURCES:
         columns[f"aaod_error_{source}"] = relative_errors.get(source, 0) * aaod
         columns[f"ssa_error_{source}"] = -columns[f"aaod_error_{source}"] / aod
@@ -50,6 +51,13 @@ def test_a_season_weighs_days_equally_and_spans_the_new_year():
     np.testing.assert_allclose(means.seasonal_ssa, 0.85)
     np.testing.assert_allclose(means.seasonal_ssa_uncertainty, 0.02)
     assert "seasonal_ssa" not in site_statistics(rows, Settings(summary_min_days=2, summary_min_aod=0.51))
+
+
+def test_a_mean_counts_an_ssa_above_1_unless_its_errors_cannot_explain_it():
+    pixels = [rows_of([388], ssa=ssa).assign(flag=8 * (ssa > 1)) for ssa in (0.96, 1.02, 1.3)]
+    means = site_statistics(pd.concat(pixels, ignore_index=True), Settings())
+    assert means.daily_ssa.item() == pytest.approx(0.99)
+    assert means.daily_aaod.item() == pytest.approx(0.01 * 0.5 * 440 / 388)
 
 
 def test_omis_ssa_moves_to_440_nm_by_the_days_exponent():
