@@ -14,6 +14,8 @@ from jaxret.io.tables import read_table
 
 _REQUIRED = ("time", "wavelength_nm")
 _OPTIONAL = ("raa_deg", "hybrid_angle_deg", "vza_deg", "sza_deg", "radiance", "sky_to_sun", "aod", *POSITION)
+_BY_SWEEP = ("wavelength_nm", "sza_deg", "aod")
+_BY_VIEW = ("vza_deg", "raa_deg", "hybrid_angle_deg", "radiance", "sky_to_sun")
 
 
 def read_sky_table(source: Source, **clock: Any) -> list[Scan]:
@@ -33,22 +35,26 @@ def read_sky_table(source: Source, **clock: Any) -> list[Scan]:
         message = f"{name}: {(~placed).sum()} rows have no time or no wavelength, and are left out"
         warnings.warn(message, InputWarning, stacklevel=2)
     rows = rows[placed]
-    rows = rows.assign(channel=rows["wavelength_nm"].map(nominal_wavelength_nm))
+    distinct_nm, which = np.unique(rows["wavelength_nm"], return_inverse=True)
+    rows = rows.assign(channel=np.array([nominal_wavelength_nm(nm) for nm in distinct_nm])[which])
 
-    scans = []
-    for label, scan in rows.groupby("scan", sort=False):
-        if scan["time"].max() - scan["time"].min() > pd.Timedelta(hours=1):
-            raise InputError(f"{name}: the scan {label!r} lasts over an hour; give each scan a label of its own")
-        latitude, longitude, elevation = scan[list(POSITION)].mean()
-        sweeps = [_sweep(sweep) for _, sweep in scan.groupby("channel")]
-        scans.append(Scan(scan["time"].min().to_datetime64(), (latitude, longitude, elevation), sweeps))
+    by_scan = rows.groupby("scan", sort=False)
+    start = by_scan["time"].min()
+    if (too_long := by_scan["time"].max() - start > pd.Timedelta(hours=1)).any():
+        raise InputError(
+            f"{name}: the scan {too_long.idxmax()!r} lasts over an hour; give each scan a label of its own"
+        )
+    places = by_scan[list(POSITION)].mean().to_numpy()
+    scans = [Scan(time, tuple(place)) for time, place in zip(start.to_numpy(), places, strict=True)]
+    by_sweep = rows.groupby([by_scan.ngroup(), "channel"])
+    means, views, members = by_sweep[list(_BY_SWEEP)].mean(), rows[list(_BY_VIEW)].to_numpy(), by_sweep.indices
+    for key, mean in zip(means.index, means.to_numpy(), strict=True):
+        scans[key[0]].sweeps.append(_sweep(mean, views[members[key]].T))
     return scans
 
 
-def _sweep(rows: pd.DataFrame) -> Sweep:
-    wavelength_nm, sza_deg, aod = rows[["wavelength_nm", "sza_deg", "aod"]].mean()
-    vza_deg, raa_deg, radiance, sky_to_sun = rows[["vza_deg", "raa_deg", "radiance", "sky_to_sun"]].to_numpy().T
-    if (on_path := np.isnan(raa_deg) & rows["hybrid_angle_deg"].notna().to_numpy()).any():
-        path = hybrid_directions(sza_deg, rows["hybrid_angle_deg"].to_numpy())
-        vza_deg, raa_deg = np.where(on_path, path, (vza_deg, raa_deg))
+def _sweep(means: np.ndarray, views: np.ndarray) -> Sweep:
+    (wavelength_nm, sza_deg, aod), (vza_deg, raa_deg, hybrid_angle_deg, radiance, sky_to_sun) = means, views
+    if (on_path := np.isnan(raa_deg) & ~np.isnan(hybrid_angle_deg)).any():
+        vza_deg, raa_deg = np.where(on_path, hybrid_directions(sza_deg, hybrid_angle_deg), (vza_deg, raa_deg))
     return Sweep(wavelength_nm, sza_deg, vza_deg, raa_deg, radiance, sky_to_sun, aod)

@@ -96,8 +96,8 @@ def departure_from_smooth(angle_deg: np.ndarray, radiance: np.ndarray) -> np.nda
 
 def _groups(views: Views) -> tuple[np.ndarray, np.ndarray]:
     """One view for each direction, mirror images taken as one, by rising scattering angle; and each view's group."""
-    direction = np.stack([views.angle_deg, views.vza_deg], axis=1).round(2)
-    _, first, group = np.unique(direction, axis=0, return_index=True, return_inverse=True)
+    direction = views.angle_deg.round(2) + 1j * views.vza_deg.round(2)  # complex numbers sort as pairs do
+    _, first, group = np.unique(direction, return_index=True, return_inverse=True)
     return first, group.ravel()
 
 
