@@ -54,7 +54,8 @@ def test_energy_closes():
     heat = (result.total_heating_rate / 86400 * -np.diff(base_pa) * 1004 / 9.80665).sum("layer")
     np.testing.assert_allclose(heat, result.toa_down - result.toa_up - result.boa_down + result.boa_up, rtol=1e-3)
     np.testing.assert_allclose(result.boa_up / result.boa_down, [0.15, 0.9, 0.15])
-    np.testing.assert_allclose(result.forcing_toa, result.forcing_boa + result.forcing_atmosphere)
+    by_aerosol = (result.heating_rate / 86400 * -np.diff(base_pa) * 1004 / 9.80665).sum("layer")
+    np.testing.assert_allclose(by_aerosol, result.forcing_atmosphere, rtol=1e-3)
     np.testing.assert_allclose(result.forcing_boa, result.forcing_boa_down * [0.85, 0.1, 0.85])
 
 
@@ -81,6 +82,7 @@ def test_sensitivities_match_finite_differences():
         above, below = result[name].values[1:].reshape(-1, 2).T
         slopes = (above - below) / (2 * step)
         np.testing.assert_allclose(result[f"{name}_sensitivity"][0], slopes, rtol=1e-3)
+        np.testing.assert_allclose(result[f"{name}_error"][0], slopes * [0.01, 0.03, 0.02, 0.02], rtol=1e-3)
         assert result[f"{name}_uncertainty"][0] == pytest.approx(
             np.hypot.reduce(slopes * [0.01, 0.03, 0.02, 0.02]), 1e-3
         )
@@ -120,12 +122,13 @@ def test_gases_come_from_the_option_else_aeronet_else_a_climatology(dust):
     )
     assert (dry.water_cm, dry.ozone_du) == (0.5, 350)
     assert dry.clean_boa_down > dust.clean_boa_down + 20
-    assert "Water is a climatology" in summary(dust)
+    assert "water (--water-cm)" in summary(dust)
 
 
 def test_a_measured_ultraviolet_ssa_changes_the_short_bands_alone(dust):
     variables = {"ssa": (("obs", "wavelength"), [[0.78, 0.85]]), "flag": (("obs", "wavelength"), [[0, 0]])}
     coords = {"time": ("obs", [MORNING + np.timedelta64(20, "m")]), "wavelength": [340.0, 380.0]}
+    coords |= {"latitude": GRANADA.latitude_deg, "longitude": GRANADA.longitude_deg}
     shadowband = xr.Dataset(variables, coords, {"command": "mfrsr"})
     result = jaxret.forcing([inversions(), shadowband])
     between = result.ssa.sel(band=slice(340, 380)).squeeze("obs")
@@ -160,6 +163,13 @@ def test_size_and_index_carry_the_spectrum_through_the_inputs_own_values():
     assert result.ssa[-1] < 0.5 < 0.85 < result.ssa[0]  # small particles hardly scatter in the infrared
 
 
+def test_coarse_particles_of_unknown_shape_are_dust_and_a_warning_says_so():
+    coarse = 0.3 * np.exp(-0.5 * (np.log(AERONET_RADII_UM / 2.0) / 0.6) ** 2)
+    with pytest.warns(jaxret.InputWarning, match="1 are taken as dust"):
+        result = jaxret.forcing(inversions(dvdlnr=coarse, n=1.53, k=0.002))
+    assert (result.sphere_fraction, result.shape_origin, result.attrs["shape"]) == (0, Origin.DEFAULT, "dubovik")
+
+
 def test_the_command_writes_a_cf_result_that_can_be_drawn(dust, run_cli, tmp_path, assert_cf_compliant):
     table({}, {"ssa": 0.8}).to_dataframe().to_csv(tmp_path / "haze.csv")
     done = run_cli("forcing", tmp_path / "haze.csv", "-o", tmp_path / "result.nc")
@@ -167,7 +177,8 @@ def test_the_command_writes_a_cf_result_that_can_be_drawn(dust, run_cli, tmp_pat
     assert "2 of 2 good" in done.stdout
     for result in jaxret.read_result(tmp_path / "result.nc"), dust:
         assert_cf_compliant(result)
-        assert all(figure.axes for figure in draw(result).values())
+        drawn = [line.get_xydata() for figure in draw(result).values() for axes in figure.axes for line in axes.lines]
+        assert any(np.isclose(points, float(result.forcing_boa[0])).any() for points in drawn)
 
 
 @pytest.mark.slow
