@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from jaxret.maps.gridding import grid
     from jaxret.retrievals.composition import composition
     from jaxret.retrievals.forcing import forcing
+    from jaxret.retrievals.joint import joint
     from jaxret.retrievals.mfrsr import mfrsr
     from jaxret.retrievals.optics import optics
     from jaxret.retrievals.satellite import satellite
@@ -39,6 +40,7 @@ __all__ = [
     "forcing",
     "grid",
     "jacobian",
+    "joint",
     "mfrsr",
     "optics",
     "plot",

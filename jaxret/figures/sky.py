@@ -29,7 +29,8 @@ def _radiance(result: xr.Dataset) -> Figure:
     scan = fitted.isel(obs=np.argsort(fitted.residual.values)[fitted.sizes["obs"] // 2])
     misfit = 100 * (fitted.fitted_normalised_radiance / fitted.normalised_radiance - 1)
     for i, colour in enumerate(wavelength_colours(result.sizes["wavelength"])):
-        channel = scan.isel(wavelength=i)
+        if (channel := scan.isel(wavelength=i)).normalised_radiance.isnull().all():
+            continue
         angle_deg, label = channel.scattering_angle_deg, f"{float(channel.wavelength):g} nm"
         scan_axes.semilogy(angle_deg, channel.normalised_radiance, "o", color=colour, label=label)
         scan_axes.semilogy(angle_deg, channel.fitted_normalised_radiance, color=colour)

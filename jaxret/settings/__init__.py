@@ -4,6 +4,6 @@ import importlib.util
 
 COMMANDS = tuple(
     name
-    for name in ("mfrsr", "satellite", "composition", "sky", "zenith", "forcing", "optics")
+    for name in ("mfrsr", "satellite", "composition", "sky", "joint", "zenith", "forcing", "optics")
     if importlib.util.find_spec(f"{__name__}.{name}")
 )

@@ -50,7 +50,7 @@ class Settings(ShadowbandSettings):
 
     aod_error: float = common("aod_error", help="error (1 sigma) of the AOD from 400 nm up")
     uv_aod_error: float = option(0.02, "error (1 sigma) of the AOD below 400 nm", between=(0, 1))
-    dd_ratio_error: float = option(0.01, "relative error (1 sigma) of the measured ratio", between=(0, 1))
+    dd_ratio_error: float = common("dd_ratio_error")
     drift_error: float = option(
         0.01, "relative change of gain (1 sigma) that can go unseen where the beam is recomputed", between=(0, 1)
     )

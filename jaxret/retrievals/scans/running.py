@@ -15,15 +15,15 @@ _ANY_NM = 550.0
 
 
 def tables_for(solver: Solver, wavelength_nm: np.ndarray, settings: Any) -> Kernels:
-    return on_bins(_tables(solver, settings), wavelength_nm)
+    return on_bins(whole_tables(solver, settings), wavelength_nm)
 
 
 def phase_angles_deg(solver: Solver, settings: Any) -> np.ndarray:
     """The scattering angles at which the tables give the phase function."""
-    return np.asarray(_tables(solver, settings).tables[0].grid.angle_deg)
+    return np.asarray(whole_tables(solver, settings).tables[0].grid.angle_deg)
 
 
-def _tables(solver: Solver, settings: Any) -> Kernels:
+def whole_tables(solver: Solver, settings: Any) -> Kernels:
     return load_needed(settings.shape, settings.absorption, max(solver.streams, 1) + 1, solver.stokes, phase=True)
 
 
