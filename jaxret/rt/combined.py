@@ -6,12 +6,12 @@ import jax
 from jax import Array
 from jax.typing import ArrayLike
 
-from .surface import Bidirectional, Surface
+from .surface import Surface, WithOwnModes
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Combined(Bidirectional):
+class Combined(WithOwnModes):
     """The weighted sum of the reflectances of `parts`.
 
     Weights that sum to 1 mix land and sea by area; weights of 1 lay a polarised reflection over a diffuse one.
@@ -21,6 +21,13 @@ class Combined(Bidirectional):
     weights: tuple[ArrayLike, ...]
 
     def matrix(self, mu_out: Array, mu_in: Array, raa_rad: Array) -> Array:
-        pairs = zip(self.parts, self.weights, strict=True)
-        first, *rest = (part.matrix(mu_out, mu_in, raa_rad) * weight for part, weight in pairs)
+        """As in `Surface`."""
+        return self._weighted_sum([part.matrix(mu_out, mu_in, raa_rad) for part in self.parts])
+
+    def fourier_modes(self, mu_out: Array, mu_in: Array, modes: int) -> Array:
+        """As in `Surface`: each part gives its own."""
+        return self._weighted_sum([part.fourier_modes(mu_out, mu_in, modes) for part in self.parts])
+
+    def _weighted_sum(self, by_part: list[Array]) -> Array:
+        first, *rest = (values * weight for values, weight in zip(by_part, self.weights, strict=True))
         return sum(rest, first)

@@ -9,14 +9,14 @@ from jax.scipy.special import erfc
 from jax.typing import ArrayLike
 
 from .fresnel import mirroring_facet
-from .surface import Bidirectional, Lambertian
+from .surface import Lambertian, WithOwnModes, as_matrix, azimuth_grid, matrix_modes
 
 WHITECAP_REFLECTANCE = 0.22  # effective, over their lifetime (Koepke 1984)
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class CoxMunk(Bidirectional):
+class CoxMunk(WithOwnModes):
     """Facets with isotropic Gaussian slopes of variance 0.003 + 0.00512 `wind_m_s`, which shadow each other.
 
     Whitecaps cover `whitecap_fraction` of the area. They and the `water_leaving` reflectance are Lambertian.
@@ -28,14 +28,25 @@ class CoxMunk(Bidirectional):
     real_index: ArrayLike = 1.334
 
     def matrix(self, mu_out: Array, mu_in: Array, raa_rad: Array) -> Array:
+        """As in `Surface`."""
+        return as_matrix(self._glint(mu_out, mu_in, raa_rad)) + self._diffuse().matrix(mu_out, mu_in, raa_rad)
+
+    def fourier_modes(self, mu_out: Array, mu_in: Array, modes: int) -> Array:
+        """As in `Surface`. Only the glint needs quadrature."""
+        glint = matrix_modes(self._glint(*azimuth_grid(mu_out, mu_in, modes)), modes)
+        return glint + self._diffuse().fourier_modes(mu_out, mu_in, modes)
+
+    def _diffuse(self) -> Lambertian:
+        open_water = 1 - self.whitecap_fraction
+        return Lambertian(self.whitecap_fraction * WHITECAP_REFLECTANCE + open_water * self.water_leaving)
+
+    def _glint(self, mu_out: Array, mu_in: Array, raa_rad: Array) -> list[Array]:
         facet = mirroring_facet(mu_out, mu_in, raa_rad, self.real_index)
         variance = 0.003 + 0.00512 * self.wind_m_s
         slopes = jnp.exp((1 - facet.cos_tilt**-2) / variance) / variance
         lit_and_seen = 1 / (1 + _hidden(mu_out, variance) + _hidden(mu_in, variance))
-        open_water = 1 - self.whitecap_fraction
-        glint = open_water * lit_and_seen * slopes / (4 * mu_out * mu_in * facet.cos_tilt**4)
-        diffuse = Lambertian(self.whitecap_fraction * WHITECAP_REFLECTANCE + open_water * self.water_leaving)
-        return glint[..., None, None] * facet.matrix + diffuse.matrix(mu_out, mu_in, raa_rad)
+        glint = (1 - self.whitecap_fraction) * lit_and_seen * slopes / (4 * mu_out * mu_in * facet.cos_tilt**4)
+        return [glint * element for element in facet.elements]
 
 
 def _hidden(mu: Array, variance: ArrayLike) -> Array:

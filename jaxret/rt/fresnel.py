@@ -10,8 +10,8 @@ from jax.typing import ArrayLike
 class Facet(NamedTuple):
     """The facet that mirrors the incident direction into the reflected one."""
 
-    matrix: Array
-    """(..., 3, 3): its Mueller matrix between the two meridian frames."""
+    elements: tuple[Array, ...]
+    """Its Mueller matrix between the two meridian frames, row by row."""
     cos_incidence: Array
     cos_tilt: Array
 
@@ -34,7 +34,7 @@ def mirroring_facet(mu_out: Array, mu_in: Array, raa_rad: Array, real_index: Arr
     any_normal: tuple[Array | int, ...] = 0, 1, mu_out * sin_raa, cos_raa
     length_squared = normal[0] ** 2 + normal[1] ** 2
     backward = length_squared < jnp.finfo(length_squared.dtype).eps
-    scale = jnp.where(backward, 1, length_squared) ** -0.5
+    scale = 1 / jnp.sqrt(jnp.where(backward, 1, length_squared))
     along_in, across_in, along_out, across_out = (
         jnp.where(backward, fallback, part * scale) for part, fallback in zip(normal, any_normal, strict=True)
     )
@@ -49,5 +49,4 @@ def mirroring_facet(mu_out: Array, mu_in: Array, raa_rad: Array, real_index: Arr
         *((a * a + b * b - c * c - d * d) / 2, (a * a - b * b - c * c + d * d) / 2, a * b - c * d),
         *(a * c + b * d, a * c - b * d, a * d + b * c),
     )
-    matrix = jnp.stack(elements, axis=-1).reshape(*a.shape, 3, 3)
-    return Facet(matrix, cos_incidence, (mu_out + mu_in) / (2 * cos_incidence))
+    return Facet(elements, cos_incidence, (mu_out + mu_in) / (2 * cos_incidence))

@@ -7,14 +7,14 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from .surface import Bidirectional, Lambertian
+from .surface import Lambertian, WithOwnModes, azimuth_grid, scalar_modes, unpolarised
 
 _CROWN_HEIGHT = 2.0  # of the centre, in crown radii; the crowns are spheres
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class RossLi(Bidirectional):
+class RossLi(WithOwnModes):
     """Unpolarised reflectance factor `isotropic + volumetric K_vol + geometric K_geo`.
 
     The weights are absolute. There is no hot-spot factor, and the sum is not clipped: like the model itself, it can
@@ -26,9 +26,15 @@ class RossLi(Bidirectional):
     geometric: ArrayLike
 
     def matrix(self, mu_out: Array, mu_in: Array, raa_rad: Array) -> Array:
+        """As in `Surface`."""
         volumetric, geometric = _kernels(mu_out, mu_in, raa_rad)
-        factor = self.isotropic + self.volumetric * volumetric + self.geometric * geometric
-        return Lambertian(factor[..., None, None]).matrix(mu_out, mu_in, raa_rad)
+        return unpolarised(self.isotropic + self.volumetric * volumetric + self.geometric * geometric)
+
+    def fourier_modes(self, mu_out: Array, mu_in: Array, modes: int) -> Array:
+        """As in `Surface`. The weights come last, so that their derivatives need no quadrature."""
+        volumetric, geometric = (scalar_modes(x, modes) for x in _kernels(*azimuth_grid(mu_out, mu_in, modes)))
+        flat = Lambertian(self.isotropic).fourier_modes(mu_out, mu_in, modes)
+        return flat + unpolarised(self.volumetric * volumetric + self.geometric * geometric)
 
 
 def _kernels(mu_out: Array, mu_in: Array, raa_rad: Array) -> tuple[Array, Array]:

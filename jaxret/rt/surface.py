@@ -1,7 +1,9 @@
 """The lower boundary: what a solver asks of it, the Lambertian surface, and the base of all others."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Protocol
 
 import jax
@@ -9,6 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
+
+from ..linalg import dot
 
 _AZIMUTH_NODES = 24
 
@@ -47,12 +51,51 @@ class Bidirectional(ABC):
         """As in `Surface`; the arguments broadcast against each other."""
 
     def fourier_modes(self, mu_out: Array, mu_in: Array, modes: int) -> Array:
-        # Gauss nodes crowd at 0 and 180 degrees, where the glint and the hot spot are.
-        nodes, weights = np.polynomial.legendre.leggauss(max(_AZIMUTH_NODES, 2 * modes))
-        azimuth = (nodes + 1) * np.pi / 2
-        phase = np.outer(np.arange(modes), azimuth)[..., None, None]
-        sine_sign = np.array([[0, 0, -1], [0, 0, -1], [1, 1, 0]])
-        basis = np.where(sine_sign == 0, np.cos(phase), sine_sign * np.sin(phase)) * weights[:, None, None] / 2
-        values = self.matrix(mu_out[:, None, None], mu_in[:, None], jnp.asarray(azimuth, mu_in.dtype))
-        values = jnp.broadcast_to(values, (len(mu_out), len(mu_in), len(azimuth), 3, 3))
-        return jnp.einsum("oiast,mast->moist", values, basis.astype(values.dtype), precision="highest")
+        """As in `Surface`, by quadrature in azimuth."""
+        out, into, azimuth = azimuth_grid(mu_out, mu_in, modes)
+        values = jnp.broadcast_to(self.matrix(out, into, azimuth), (len(mu_out), len(mu_in), len(azimuth), 3, 3))
+        return matrix_modes([values[..., row, column] for row in range(3) for column in range(3)], modes)
+
+
+class WithOwnModes(Bidirectional):
+    """Base of a surface with a quicker way to its Fourier modes, which a subclass with another `matrix` must not take."""
+
+    def __init_subclass__(cls) -> None:
+        if "matrix" in vars(cls) and "fourier_modes" not in vars(cls):
+            cls.fourier_modes = Bidirectional.fourier_modes  # type: ignore[method-assign]
+
+
+def azimuth_grid(mu_out: Array, mu_in: Array, modes: int) -> tuple[Array, Array, Array]:
+    """The cosines and azimuths, which broadcast to (out, in, azimuths), at which `matrix_modes` wants its values."""
+    return mu_out[:, None, None], mu_in[:, None], jnp.asarray(_azimuths(modes)[0], mu_in.dtype)
+
+
+def scalar_modes(values: Array, modes: int, sine: bool = False) -> Array:
+    """(modes, out, in): the cosine or sine series of values on the `azimuth_grid`."""
+    azimuth, weights = _azimuths(modes)
+    basis = (np.sin if sine else np.cos)(np.outer(azimuth, np.arange(modes))) * weights[:, None]
+    return jnp.moveaxis(dot(values, basis.astype(values.dtype)), -1, 0)
+
+
+def matrix_modes(elements: Sequence[Array], modes: int) -> Array:
+    """(modes, out, in, 3, 3) from the nine elements of a matrix, row by row, each on the `azimuth_grid`."""
+    sine_signs = 0, 0, -1, 0, 0, -1, 1, 1, 0
+    series = [scalar_modes(x, modes, sign != 0) * (sign or 1) for x, sign in zip(elements, sine_signs, strict=True)]
+    return as_matrix(series)
+
+
+def as_matrix(elements: Sequence[Array]) -> Array:
+    """(..., 3, 3) from nine elements, row by row."""
+    return jnp.stack(elements, axis=-1).reshape(*elements[0].shape, 3, 3)
+
+
+def unpolarised(factor: ArrayLike) -> Array:
+    """(..., 3, 3): the matrix of a reflectance factor that neither gives nor heeds polarisation."""
+    return jnp.where(np.arange(9).reshape(3, 3) == 0, jnp.asarray(factor)[..., None, None], 0)
+
+
+@cache
+def _azimuths(modes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss nodes, which crowd at 0 and 180 degrees where the glint and the hot spot are, and their weights."""
+    nodes, weights = np.polynomial.legendre.leggauss(max(_AZIMUTH_NODES, 2 * modes))
+    return (nodes + 1) * np.pi / 2, weights / 2
