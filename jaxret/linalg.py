@@ -27,16 +27,9 @@ def dot(left: ArrayLike, right: ArrayLike) -> Array:
     return jnp.matmul(left, right, precision="highest")
 
 
-@jax.custom_jvp
 def inverse(matrix: Array) -> Array:
     """The inverse of a matrix that needs no pivoting: positive definite, or diagonally dominant."""
-    return _inverse_of_any_lanes(matrix[..., None])[..., 0]
-
-
-@inverse.defjvp
-def _inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    result = inverse(*primals)
-    return result, -dot(dot(result, *tangents), result)
+    return lane_inverse(matrix[..., None])[..., 0]
 
 
 def solve(matrix: Array, right: Array) -> Array:
@@ -46,12 +39,14 @@ def solve(matrix: Array, right: Array) -> Array:
 
 def lane_product(left: Array, right: Array) -> Array:
     """(..., rows, inner, lanes) times (..., inner, columns, lanes), with equal leading axes, lanes and types."""
+    if left.shape[-1] == 1 and left.shape[-2] > 2:  # there is nothing to vectorise along
+        return dot(left[..., 0], right[..., 0])[..., None]
     return _product.bind(left, right)
 
 
 def stored(array: Array) -> Array:
     """The same array, computed once. XLA on a CPU would compute it again for each term of a product that reads it."""
-    return _stored.bind(array)
+    return array if array.shape[-1] == 1 else _stored.bind(array)
 
 
 @jax.custom_jvp
@@ -66,21 +61,10 @@ def _lane_inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Ar
     return result, -lane_product(lane_product(result, *tangents), result)
 
 
-@custom_vmap
-def _inverse_of_any_lanes(matrices: Array) -> Array:
-    return lane_inverse(matrices)
-
-
-@_inverse_of_any_lanes.def_vmap
-def _batch_as_lanes(_size: int, _batched: list[bool], matrices: Array) -> tuple[Array, bool]:
-    trailing = jnp.moveaxis(matrices, 0, -1)
-    flat = trailing.reshape(*trailing.shape[:2], -1)
-    return jnp.moveaxis(_inverse_of_any_lanes(flat).reshape(trailing.shape), -1, 0), True
-
-
 _cut = partial(lax.dynamic_slice_in_dim, allow_negative_indices=False)
 
 
+@custom_vmap
 def _eliminate(matrices: Array) -> Array:
     """Gauss-Jordan. Masks of ones and zeros keep its inner loop free of branches."""
     size = len(matrices)
@@ -94,6 +78,13 @@ def _eliminate(matrices: Array) -> Array:
         return current * ((1 - in_row) * (1 - in_column)) - (column * (1 - in_row) - in_row) * row
 
     return lax.fori_loop(np.int32(0), np.int32(size), step, matrices)
+
+
+@_eliminate.def_vmap
+def _batch_as_lanes(_size: int, _batched: list[bool], matrices: Array) -> tuple[Array, bool]:
+    trailing = jnp.moveaxis(matrices, 0, -1)
+    flat = trailing.reshape(*trailing.shape[:2], -1)
+    return jnp.moveaxis(_eliminate(flat).reshape(trailing.shape), -1, 0), True
 
 
 def _eliminate_blocks(matrices: Array) -> Array:
@@ -118,24 +109,22 @@ def _eliminate_blocks(matrices: Array) -> Array:
     return lax.fori_loop(np.int32(0), np.int32(blocks), step, start)[:size, :size]
 
 
-def _is_large(left: Array, right: Array) -> bool:
-    """Whether a library's matrix product pays for moving the lanes to the front and back."""
-    return min(*left.shape[-3:-1], right.shape[-2]) > (_LONGEST_SUM if left.shape[-1] > 2 else 4)
-
-
 def _multiply(left: Array, right: Array) -> Array:
-    if _is_large(left, right):
-        return jnp.einsum("...ikl,...kjl->...ijl", left, right, precision="highest")
     return jnp.sum(left[..., None, :] * right[..., None, :, :, :], axis=-3)
 
 
 def _multiply_on_cpu(left: Array, right: Array) -> Array:
+    def terms(first: int, count: int) -> Array:
+        return left[..., first : first + count, None, :] * right[..., None, first : first + count, :, :]
+
     inner = left.shape[-2]
-    if _is_large(left, right):
-        return _multiply(left, right)
+    if inner in (8, 9):
+        # In groups the same sum counts as fewer operations, few enough for XLA to keep it on one core. Sharing so
+        # small a product costs more than it saves.
+        length = 2 if inner == 8 else 3
+        return _fused_sum(reduce(lax.add, (terms(first, length) for first in range(0, inner, length))), -3)
     length = -(-inner // -(-inner // _LONGEST_SUM))
-    pieces = (slice(first, first + length) for first in range(0, inner, length))
-    return reduce(lax.add, (_fused_sum(left[..., k, None, :] * right[..., None, k, :, :], -3) for k in pieces))
+    return reduce(lax.add, (_fused_sum(terms(first, length), -3) for first in range(0, inner, length)))
 
 
 def _fused_sum(terms: Array, axis: int) -> Array:
@@ -172,8 +161,8 @@ mlir.register_lowering(_product, mlir.lower_fun(_multiply_on_cpu, multiple_resul
 batching.primitive_batchers[_product] = partial(_batch_first, _product)
 ad.defbilinear(
     _product,
-    lambda cotangent, _left, right: lane_product(cotangent, jnp.swapaxes(right, -3, -2)),
-    lambda cotangent, left, _right: lane_product(jnp.swapaxes(left, -3, -2), cotangent),
+    lambda cotangent, _left, right: _product.bind(cotangent, jnp.swapaxes(right, -3, -2)),
+    lambda cotangent, left, _right: _product.bind(jnp.swapaxes(left, -3, -2), cotangent),
 )
 
 _stored = Primitive("stored")

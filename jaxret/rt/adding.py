@@ -16,16 +16,20 @@ from jax import Array, lax
 
 from ..linalg import stored
 from .bordered import Bordered
-from .doubling import Emission, Slab, slab, thick_emission, thin_emission
-from .lanes import Tree, partial_jvp, solved_in_lanes
+from .doubling import Slab, slab
+from .emission import Emission, Lighting, doubled_emission, thin_change
+from .lanes import Tree, most_in_batch, partial_jvp, solved_in_lanes
+from .operators import Contents, Directions, Exponent, Form
 
-Operators = Callable[[Tree, Tree], tuple[Bordered, Bordered]]
-"""From `Column.shared` and one layer's entries in `Column.layers` to A and B of the layer's starting fraction."""
+LARGEST_IN_LANES = 20
+"""With more columns than this, a library multiplies the matrices one at a time."""
 
 
 class Column(NamedTuple):
-    shared: Tree
-    layers: Tree
+    """The layers, top first, on their ground."""
+
+    directions: Directions
+    layers: Contents
     doublings: Array | None
     ground: Array
     """The block of its reflection."""
@@ -58,14 +62,15 @@ class _Added(NamedTuple):
     """From the light on its top to that at its foot."""
 
 
-def add_layers(operators: Operators, column: Column, observe: Callable[[Field], Tree]) -> Tree:
+def add_layers(form: Form, column: Column, observe: Callable[[Field], Tree]) -> Tree:
     """What `observe`, a linear function, takes from the light of a beam of irradiance 1."""
-    return solved_in_lanes(partial(_solve, operators, observe), partial(_vary, operators, observe), column)
+    solve, vary = partial(_solve, form, observe), partial(_vary, form, observe)
+    return solved_in_lanes(solve, vary, column, large=column.ground.shape[1] > LARGEST_IN_LANES)
 
 
-def _solve(operators: Operators, observe: Callable[[Field], Tree], column: Column) -> tuple[Tree, tuple]:
-    def add(below: Bordered, layer: tuple[Tree, Array | None]) -> tuple[Bordered, _Added]:
-        own = slab(*operators(column.shared, layer[0]), layer[1])
+def _solve(form: Form, observe: Callable[[Field], Tree], column: Column) -> tuple[Tree, tuple]:
+    def add(below: Bordered, layer: tuple[Contents, Array | None]) -> tuple[Bordered, _Added]:
+        own = slab(form.exponent(column.directions, layer[0]), layer[1])
         echo = (own.scale - own.reflection @ below).inverse()
         reaching = (echo @ own.transmission).stored()
         incoming = (below @ reaching).plus_identity().stored()
@@ -79,29 +84,30 @@ def _solve(operators: Operators, observe: Callable[[Field], Tree], column: Colum
     rows, _, lanes = column.ground.shape
     sunlight = jnp.broadcast_to((np.arange(rows) == rows - 1).astype(top.block.dtype)[:, None, None], (rows, 1, lanes))
     above, up, down = lax.scan(descend, sunlight, added)[1]
-    return observe(Field(top.block[:, -1], down[:, :, 0], up[:, :, 0])), (added, (above, up, down))
+    return observe(Field(top.block[:, -1], down[:, :, 0], up[:, :, 0])), (added, Lighting(above, up, down))
 
 
-def _vary(operators: Operators, observe: Callable[[Field], Tree], column: Column, work: tuple, change: Column) -> Tree:
+def _vary(form: Form, observe: Callable[[Field], Tree], column: Column, work: tuple, change: Column) -> Tree:
+    """In reverse mode the checkpoints have each layer's operators made again where they are needed, not stored."""
     added, light = work
 
-    @partial(jax.checkpoint, prevent_cse=False)  # reverse mode makes A and B again, and does not store them
-    def emission(shared_change: Tree, own_change: Tree, own: Tree, doublings: Array, fixed: Slab, light: tuple) -> Tree:
-        both, changes = partial_jvp(operators, (column.shared, own), (shared_change, own_change))
+    def emission(own: Contents, doublings: Array | None, fixed: Slab, light: Lighting, changes: tuple) -> Emission:
+        exponent, change = partial_jvp(form.exponent, (column.directions, own), changes)
 
-        def thin(changes: tuple[Bordered, Bordered]) -> Emission:
-            return jax.jvp(lambda *both: thin_emission(*both, fixed, *light), both, changes)[1]
+        def thin(change: Exponent) -> Emission:
+            return thin_change(exponent, change, fixed, light)
 
         @partial(jax.checkpoint, prevent_cse=False)
-        def thick(changes: tuple[Bordered, Bordered]) -> Emission:
-            return jax.jvp(lambda *both: thick_emission(*both, doublings, *light[:2]), both, changes)[1]
+        def thick(change: Exponent) -> Emission:
+            return jax.jvp(partial(doubled_emission, doublings=doublings, light=light), (exponent,), (change,))[1]
 
-        return thin(changes) if doublings is None else lax.cond(jnp.max(doublings) > 0, thick, thin, changes)
+        return thin(change) if doublings is None else lax.cond(most_in_batch(doublings) > 0, thick, thin, change)
 
+    @partial(jax.checkpoint, prevent_cse=False)
     def rise(from_below: Array, layer: tuple) -> tuple[Array, tuple[Array, Array]]:
         """The light of the sources in and under a layer, with none falling on its top."""
         own_change, own, doublings, (fixed, below, echo, _), light = layer
-        emitted = emission(change.shared, own_change, own, doublings, fixed, light)
+        emitted = emission(own, doublings, fixed, light, (change.directions, own_change))
         down = stored(echo.apply(stored(emitted.scaled_down + fixed.reflection.apply(from_below))))
         up = stored(from_below + below.apply(down))
         return emitted.total + 2 * fixed.mean.apply(up) - up - down, (down, from_below)
@@ -111,7 +117,7 @@ def _vary(operators: Operators, observe: Callable[[Field], Tree], column: Column
         down = stored(own_down + reaching.apply(above))
         return down, (down, from_below + below.apply(down))
 
-    on_ground = light[2][-1]
+    on_ground = light.leaving[-1]
     start = jnp.zeros_like(on_ground) if change.ground is None else _on_ground(change.ground).apply(on_ground)
     top, sources = lax.scan(rise, start, (change.layers, column.layers, column.doublings, added, light), reverse=True)
     down, up = lax.scan(descend, jnp.zeros_like(on_ground), (added, sources))[1]

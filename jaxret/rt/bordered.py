@@ -22,7 +22,7 @@ from ..linalg import lane_inverse, lane_product, stored
 
 def scaled_rows(factors: Array, matrix: Array) -> Array:
     """Each row of a matrix times its factor: a product, so that its reverse derivative is one too."""
-    return lane_product(factors[:, None, None], matrix[:, None])[:, 0]
+    return lane_product(factors[..., None, None, :], matrix[..., None, :, :])[..., 0, :, :]
 
 
 @jax.tree_util.register_dataclass

@@ -18,9 +18,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..linalg import stored
 from .bordered import Bordered
 from .harmonics import quadrature
+from .lanes import most_in_batch
+from .operators import Exponent
 
 _ORDER = 13
 _PADE = [
@@ -30,7 +31,8 @@ _PADE = [
     / (factorial(2 * _ORDER) * factorial(j) * factorial(_ORDER - j))
     for j in range(_ORDER + 1)
 ]
-_EVEN, _ODD = _PADE[::2], _PADE[1::2]
+EVEN, ODD = _PADE[::2], _PADE[1::2]
+"""The coefficients of E and O."""
 _FLUX_TOLERANCE = 1e-6
 _MOST_DOUBLINGS = 14
 
@@ -66,31 +68,23 @@ class Slab(NamedTuple):
     """(E + A O)^-1: from the sum of the incoming light to the vector y, of which E y is `mean` of that sum."""
 
 
-class Emission(NamedTuple):
-    """The change in the light that leaves a layer, for the same incoming light."""
-
-    scaled_down: Array
-    """N times the downward part."""
-    total: Array
-    """The sum of the downward and the upward part."""
-
-
-def slab(even: Bordered, odd: Bordered, doublings: Array | None) -> Slab:
-    """The layer whose starting fraction has these A and B. Only where some lane needs doubling does any pay for it."""
-    thin = _thin_slab(even, odd)
+def slab(exponent: Exponent, doublings: Array | None) -> Slab:
+    """The whole layer. Only where some lane needs doubling does any pay for it."""
+    thin = thin_slab(exponent)
     if doublings is None:
         return thin
 
     def thick(thin: Slab) -> Slab:
-        reflection, transmission = _doubled(thin, doublings)
+        reflection, transmission = doubled(thin, doublings)
         mean = ((reflection + transmission).plus_identity() * 0.5).stored()
         return Slab(mean, jax.tree.map(jnp.zeros_like, mean).plus_identity(), reflection, transmission, thin.to_seed)
 
-    return lax.cond(jnp.max(doublings) > 0, thick, lambda thin: thin, thin)
+    return lax.cond(most_in_batch(doublings) > 0, thick, lambda thin: thin, thin)
 
 
-def _thin_slab(even: Bordered, odd: Bordered) -> Slab:
-    square = (odd @ even).stored()
+def thin_slab(exponent: Exponent) -> Slab:
+    """The starting fraction of a layer."""
+    even, odd, square = exponent
     fourth = (square @ square).stored()
     sixth = (fourth @ square).stored()
 
@@ -98,19 +92,19 @@ def _thin_slab(even: Bordered, odd: Bordered) -> Slab:
         high = sixth @ (square * c[4] + fourth * c[5] + sixth * c[6]).stored()
         return (square * c[1] + fourth * c[2] + sixth * c[3] + high).plus_identity(c[0]).stored()
 
-    denominator, numerator = polynomial(_EVEN), polynomial(_ODD)
+    denominator, numerator = polynomial(EVEN), polynomial(ODD)
     to_seed = (denominator + even @ numerator).inverse()
     mean, scale = (denominator @ to_seed).stored(), (denominator + numerator @ odd).stored()
     reflection = (scale @ mean - denominator).stored()
     return Slab(mean, scale, reflection, (reflection - scale + denominator * 2.0).stored(), to_seed)
 
 
-def _doubled(thin: Slab, doublings: Array) -> tuple[Bordered, Bordered]:
+def doubled(thin: Slab, doublings: Array) -> tuple[Bordered, Bordered]:
     """R and T after some doublings.
 
     A while loop would have no reverse derivative. The checkpoint keeps the steps that are skipped from storing zeros.
     """
-    most = jnp.max(doublings)
+    most = most_in_batch(doublings)
 
     def double(layer: tuple[Bordered, Bordered], step: Array) -> tuple[Bordered, Bordered]:
         reflection, transmission = layer
@@ -125,35 +119,3 @@ def _doubled(thin: Slab, doublings: Array) -> tuple[Bordered, Bordered]:
     unscale = thin.scale.inverse()
     start = unscale @ thin.reflection, unscale @ thin.transmission
     return lax.scan(if_needed, start, np.arange(_MOST_DOUBLINGS, dtype=doublings.dtype))[0]
-
-
-def thick_emission(even: Bordered, odd: Bordered, doublings: Array, down: Array, up: Array) -> Emission:
-    """A function of A and B whose change is the emission of a doubled layer, lit by `down` and `up`."""
-    reflection, transmission = _doubled(_thin_slab(even, odd), doublings)
-    return Emission(transmission.apply(down) + reflection.apply(up), (reflection + transmission).apply(down + up))
-
-
-def thin_emission(even: Bordered, odd: Bordered, fixed: Slab, down: Array, up: Array, leaving: Array) -> Emission:
-    """The same for a layer that needs no doubling, with polynomials of vectors and no inverse.
-
-    The layer's equations are (E + A O) y = down + up and (E + O B) z = E (down - up), and the light `leaving` its
-    foot is E y + z - down. With y and z held at their solution, a change in A and B leaves these unbalanced, and the
-    operators of the `fixed` layer turn what is left over into light.
-    """
-    seed = stored(fixed.to_seed.apply(down + up))
-    z = stored(leaving + down - fixed.mean.apply(down + up))
-    square, odd_z = (odd @ even).stored(), stored(odd.apply(z))
-
-    def pair(first: float, second: float) -> np.ndarray:
-        return np.array([[first], [second]], seed.dtype)
-
-    def term(k: int) -> Array:
-        return _EVEN[k] * (down - up - z) - _ODD[k] * odd_z
-
-    # One column goes through the powers of BA on y, the other through Horner's rule for E (down - up - z) - O B z.
-    columns = [stored(jnp.concatenate([seed, term(-1)], axis=1))]
-    for k in reversed(range(len(_EVEN) - 1)):
-        columns.append(stored(square.apply(columns[-1]) + term(k) * pair(0, 1)))
-    even_y, odd_y = (stored(sum(c * x[:, :1] for c, x in zip(side, columns, strict=True))) for side in (_EVEN, _ODD))
-    mean = stored(even_y - fixed.mean.apply(stored(even_y + even.apply(odd_y))))
-    return Emission(fixed.scale.apply(mean) + columns[-1][:, 1:], 2 * mean)

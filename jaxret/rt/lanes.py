@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.core import ShapedArray
+from jax.custom_batching import custom_vmap
 from jax.custom_derivatives import SymbolicZero
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
@@ -21,7 +22,9 @@ Tree = Any
 Flat = Callable[..., Sequence[Array]]
 
 
-def solved_in_lanes(solve: Callable[[Tree], tuple[Tree, Tree]], vary: Callable[..., Tree], problem: Tree) -> Tree:
+def solved_in_lanes(
+    solve: Callable[[Tree], tuple[Tree, Tree]], vary: Callable[..., Tree], problem: Tree, large: bool
+) -> Tree:
     """The solution of a problem, with a derivative of its own making.
 
     Both functions take any number of lanes, and close over no traced array. All arrays have one float type.
@@ -31,7 +34,12 @@ def solved_in_lanes(solve: Callable[[Tree], tuple[Tree, Tree]], vary: Callable[.
         vary: `vary(problem, work, change)` is the change in the solution, linear in `change`. That has the form of
             the problem, with None for the arrays that stay fixed. JAX transposes it for reverse mode.
         problem: a tree of arrays with the lanes last.
+        large: the matrices are so large that a library multiplies them faster one at a time. The functions then get
+            a single lane, under `vmap`.
     """
+    if large and jax.tree.leaves(problem)[0].shape[-1] > 1:
+        singly = jax.vmap(partial(solved_in_lanes, solve, vary, large=True), in_axes=-2, out_axes=-2)
+        return jax.tree.map(lambda x: x[..., 0], singly(jax.tree.map(lambda x: x[..., None], problem)))
     arrays, form = jax.tree.flatten(problem)
     solve = jax.jit(solve)  # traced once for all its uses
     shapes = jax.eval_shape(solve, problem)
@@ -43,6 +51,7 @@ def solved_in_lanes(solve: Callable[[Tree], tuple[Tree, Tree]], vary: Callable[.
             function=lambda *operands: jax.tree.leaves(function(*jax.tree.unflatten(both, operands))),
             shapes=tuple(x.shape[:-1] for x in jax.tree.leaves(result)),
             fixed=len(jax.tree.leaves(fixed)),
+            large=large,
         )
         return jax.tree.unflatten(jax.tree.structure(result), results)
 
@@ -58,6 +67,21 @@ def solved_in_lanes(solve: Callable[[Tree], tuple[Tree, Tree]], vary: Callable[.
 
     solution.defjvp(with_change, symbolic_zeros=True)
     return solution(*arrays)
+
+
+def most_in_batch(counts: Array) -> Array:
+    """The largest count over the lanes and every enclosing `vmap`. A branch on it stays a branch."""
+    return _largest(jax.lax.stop_gradient(counts))
+
+
+@custom_vmap
+def _largest(counts: Array) -> Array:
+    return jnp.max(counts)
+
+
+@_largest.def_vmap
+def _largest_in_batch(_size: int, _batched: list[bool], counts: Array) -> tuple[Array, bool]:
+    return _largest(counts), False
 
 
 def partial_jvp(function: Callable[..., Tree], arguments: tuple, changes: tuple) -> tuple[Tree, Tree]:
@@ -85,14 +109,15 @@ def _shapes(first: ShapedArray, *_: ShapedArray, shapes: tuple, **__: object) ->
 
 
 def _batched(
-    operands: Sequence[Array], axes: Sequence[int | None], *, function: Flat, shapes: tuple, fixed: int
+    operands: Sequence[Array], axes: Sequence[int | None], *, function: Flat, shapes: tuple, fixed: int, large: bool
 ) -> tuple[list[Array], list[int]]:
     size = next(x.shape[axis] for x, axis in zip(operands, axes, strict=True) if axis is not None)
-    if all(axis is None for axis in axes[:fixed]):
+    bind = partial(_in_lanes.bind, fixed=fixed, large=large)
+    if large or all(axis is None for axis in axes[:fixed]):
         # The directions of a Jacobian share the work on the problem, and so go to the front.
         moved = [x if axis is None else jnp.moveaxis(x, axis, 0) for x, axis in zip(operands, axes, strict=True)]
         function = jax.vmap(function, tuple(None if axis is None else 0 for axis in axes))
-        results = _in_lanes.bind(*moved, function=function, shapes=tuple((size, *x) for x in shapes), fixed=fixed)
+        results = bind(*moved, function=function, shapes=tuple((size, *shape) for shape in shapes))
         return results, [0] * len(results)
 
     def as_lanes(x: Array, axis: int | None) -> Array:
@@ -100,11 +125,11 @@ def _batched(
         return jnp.broadcast_to(x, (*x.shape[:-2], size, lanes)).reshape(*x.shape[:-2], size * lanes)
 
     lanes = np.delete(operands[0].shape, [] if axes[0] is None else axes[0])[-1].item()
-    results = _in_lanes.bind(*map(as_lanes, operands, axes), function=function, shapes=shapes, fixed=fixed)
+    results = bind(*map(as_lanes, operands, axes), function=function, shapes=shapes)
     return [x.reshape(*x.shape[:-1], size, lanes) for x in results], [len(shape) for shape in shapes]
 
 
-def _transposed(cotangents: Sequence[Any], *operands: Any, function: Flat, fixed: int, **_: object) -> list[Any]:
+def _transposed(cotangents: Sequence[Any], *operands: Any, function: Flat, large: bool, **_: object) -> list[Any]:
     linear = {place: x.aval.shape[:-1] for place, x in enumerate(operands) if ad.is_undefined_primal(x)}
     known = {place: x for place, x in enumerate(operands) if place not in linear}
     places, count = list(known), len(operands)
@@ -118,7 +143,7 @@ def _transposed(cotangents: Sequence[Any], *operands: Any, function: Flat, fixed
         return jax.linear_transpose(forward, *examples)(list(arrays[len(places) :]))
 
     arrays = *known.values(), *map(ad.instantiate_zeros, cotangents)
-    results = _in_lanes.bind(*arrays, function=backward, shapes=tuple(linear.values()), fixed=len(known))
+    results = _in_lanes.bind(*arrays, function=backward, shapes=tuple(linear.values()), fixed=len(known), large=large)
     by_place = dict(zip(linear, results, strict=True))
     return [by_place.get(place) for place in range(count)]
 

@@ -6,14 +6,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..linalg import lane_product, stored
-from .adding import Column, Field, add_layers
-from .bordered import Bordered, scaled_rows
+from .adding import LARGEST_IN_LANES, Column, Field, add_layers
 from .delta_m import Medium
 from .doubling import starting_fraction
 from .harmonics import direction_functions, quadrature, stream_functions, term_coefficients
 from .lanes import Tree
 from .layers import resized
+from .operators import Contents, Directions, Form
 from .surface import Surface
 
 _SUN_WEIGHT = 1 / (2 * np.pi)  # the quadrature weight that makes the beam a stream of unit irradiance
@@ -47,15 +46,17 @@ def diffuse_field(
     moving = direction_functions(jnp.append(view_rad, sun_rad), streams, stokes, modes)
     into = jnp.concatenate([moving[:, :views], fixed], axis=1) if views else jnp.asarray(fixed)
     into = into.reshape(modes, len(secants), 2, -1).transpose(2, 1, 3, 0) * secants[:, None, None]
-    out_of = jnp.concatenate([fixed, moving[:, views : views + 1]], axis=1).transpose(2, 3, 4, 1, 0)
-    partners = [jnp.concatenate([out_of[:, 1:2], out_of[:, :1], out_of[:, 2:]], axis=1)] * (stokes > 1)
-    out_of = jnp.stack([out_of, *partners], axis=-2) * column_weights[:, None, None]
-    geometry = resized(into, shape[0], axis=1), out_of.reshape(2, -1, *out_of.shape[-3:])
+    into = resized(into, shape[0], axis=1)
+    out_of = jnp.concatenate([fixed, moving[:, views : views + 1]], axis=1).reshape(modes, shape[1], 2, -1)
+    out_of = out_of.transpose(2, 3, 1, 0) * column_weights[:, None]
 
     ground = surface.fourier_modes(mu_out, jnp.append(cosines, mu0), modes)[..., :stokes, :stokes].astype(dtype)
     ground = ground.transpose(1, 3, 2, 4, 0).reshape(len(secants), -1, modes)[:, : shape[1]]
     incident = jnp.append(np.outer(cosines, np.array([1, 1, -1][:stokes], dtype)), mu0)
-    ground = resized(ground * (2 * incident * column_weights)[:, None], shape[0], axis=0) * _multiple(*shape, dtype)
+    ground = resized(ground * (2 * incident * column_weights)[:, None], shape[0], axis=0)
+    if shape[1] > LARGEST_IN_LANES and 4 * views < shape[1]:
+        # A few views then cost less as streams of no weight than as a border.
+        out_of, ground = (jnp.pad(x, [(0, 0)] * (x.ndim - 2) + [(views, 0), (0, 0)]) for x in (out_of, ground))
 
     paths = jnp.concatenate([medium.depth[:, None] * secants, jnp.diff(medium.slant)[:, None]], axis=1)
     half, doublings = jnp.full_like(medium.depth, 0.5), None
@@ -65,22 +66,6 @@ def diffuse_field(
         half, doublings = fraction / 2, jnp.broadcast_to(doublings[:, None], (len(half), modes))
     coefficients = term_coefficients(medium.scattering * half[:, None, None], stokes, modes)
     paths = jnp.broadcast_to((paths * half[:, None])[..., None], (*paths.shape, modes))
-    return add_layers(_operators, Column(geometry, (coefficients, paths), doublings, ground), observe)
-
-
-def _operators(geometry: tuple[Array, Array], layer: tuple[Array, Array]) -> tuple[Bordered, Bordered]:
-    """A and B: extinction along each direction's path, less the even or the odd part of the scattering."""
-    (into, out_of), (coefficients, paths) = geometry, layer
-    scattered = lane_product(into, stored(lane_product(out_of, coefficients[..., None, :])[..., 0, :]))
-    _, rows, columns, _ = scattered.shape
-    identity = np.eye(rows, columns, columns - rows, paths.dtype)[..., None]
-    extinction = scaled_rows(paths, jnp.broadcast_to(identity, scattered.shape[1:]))
-    even, odd = stored(extinction - scattered * _multiple(rows, columns, paths.dtype))
-    return Bordered(even, paths[: rows - columns]), Bordered(odd, paths[: rows - columns])
-
-
-def _multiple(rows: int, columns: int, dtype: np.dtype) -> np.ndarray:
-    """A mask that leaves out the step from the beam straight into a view."""
-    mask = np.ones((rows, columns, 1), dtype)
-    mask[: rows - columns, -1] = 0
-    return mask
+    form = Form(views, stokes)
+    ground *= form.without_first_order(ground)
+    return add_layers(form, Column(Directions(into, out_of), Contents(coefficients, paths), doublings, ground), observe)

@@ -6,16 +6,17 @@ from typing import ClassVar, NoReturn
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from ..errors import InputError
 from .adding import Column, add_layers
 from .beam import sun_cosine
-from .bordered import Bordered
 from .delta_m import delta_m, unscaled_fluxes
 from .doubling import starting_fraction
 from .layers import Layers, standardised
+from .operators import Contents, Directions, Form
 from .solver import Fluxes
 from .surface import Lambertian, Surface
 
@@ -49,16 +50,14 @@ def _fluxes(solver: TwoStream, layers: Layers, albedo: Array, sza_deg: Array) ->
     path, scattering, forward = jnp.diff(medium.slant), medium.scattering[:, 0, 0], medium.scattering[:, 1, 0] / 3
     fraction, doublings = starting_fraction(medium.depth, jnp.abs(path), solver.streams)
 
-    def on_flux_and_beam(flux: Array, beam: Array, along_beam: Array) -> Array:
-        return jnp.stack([flux, beam, jnp.zeros_like(flux), along_beam], axis=-1).reshape(*flux.shape, 2, 2, 1)
-
-    def operators(_: None, blocks: Array) -> tuple[Bordered, Bordered]:
-        no_views = jnp.zeros((0, blocks.shape[-1]), blocks.dtype)
-        return Bordered(blocks[0], no_views), Bordered(blocks[1], no_views)
-
-    even = on_flux_and_beam(2 * (medium.depth - scattering), -scattering, path)
-    odd = on_flux_and_beam(1.5 * (medium.depth - forward), -1.5 * mu0 * forward, path)
-    blocks = jnp.stack([even, odd], axis=1) * (fraction / 2).reshape(-1, 1, 1, 1, 1)
-    column = Column(None, blocks, doublings[:, None], on_flux_and_beam(albedo, albedo * mu0, jnp.zeros_like(mu0)))
-    down, up = add_layers(operators, column, lambda field: (field.down[:, 0], field.up[:, 0]))
+    # The two directions are the diffuse flux and the beam. Each is a term of its own, and both scatter into the first.
+    into, out_of = (np.array([x, x], mu0.dtype)[..., None] for x in ([[1, 1], [0, 0]], np.eye(2)))
+    even = jnp.stack([2 * (scattering - medium.depth), scattering], axis=1)
+    odd = 1.5 * jnp.stack([forward - medium.depth, mu0 * forward], axis=1)
+    coefficients = jnp.stack([even, odd], axis=1) * (fraction / 2)[:, None, None]
+    paths = jnp.stack([jnp.zeros_like(path), path * fraction / 2], axis=1)
+    contents = Contents(coefficients[..., None, None], paths[..., None])
+    ground = jnp.pad(jnp.stack([albedo, albedo * mu0])[None, :, None], ((0, 1), (0, 0), (0, 0)))
+    column = Column(Directions(jnp.asarray(into), jnp.asarray(out_of)), contents, doublings[:, None], ground)
+    down, up = add_layers(Form(), column, lambda field: (field.down[:, 0], field.up[:, 0]))
     return unscaled_fluxes(layers, medium, mu0, solver.pseudo_spherical, down[:, 0], up[:, 0])

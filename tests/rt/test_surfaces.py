@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxret.rt import Combined, CoxMunk, DiscreteOrdinates, Lambertian, Layers, Maignan, RossLi
+from jaxret.rt import Bidirectional, Combined, CoxMunk, DiscreteOrdinates, Lambertian, Layers, Maignan, RossLi
 
 RANDOM = np.random.default_rng(1)
 MU_OUT, MU_IN, RAA = RANDOM.uniform(0.2, 1, 50), RANDOM.uniform(0.2, 1, 50), RANDOM.uniform(0, 2 * np.pi, 50)
@@ -76,3 +76,24 @@ def test_a_calm_sea_reflects_as_flat_water():
     reflectance = matrix(CoxMunk(0.0), np.cos(zenith)[:, None], np.cos(np.radians(10)), azimuth)[..., 0, 0]
     albedo = (weights * np.pi / 4 * np.sin(2 * zenith)) @ reflectance.mean(axis=1)
     assert albedo == pytest.approx((0.334 / 2.334) ** 2, rel=0.005)  # Fresnel, near normal incidence
+
+
+def test_each_surfaces_own_fourier_modes_are_those_of_its_matrix():
+    surface = coast(land=0.3, polarised=4.0, sea=0.7)
+    own, plain = (
+        jax.jit(modes, static_argnums=3)(surface, MU_OUT[:3], MU_IN[:2], 5)
+        for modes in (Combined.fourier_modes, Bidirectional.fourier_modes)
+    )
+    np.testing.assert_allclose(own, plain, atol=1e-13)
+
+
+def test_a_subclass_with_another_matrix_gets_its_fourier_modes():
+    class Brighter(RossLi):
+        def matrix(self, mu_out, mu_in, raa_rad):
+            return 2 * super().matrix(mu_out, mu_in, raa_rad)
+
+    plain, brighter = (
+        jax.jit(lambda kind=kind: kind(0.2, 0.1, 0.03).fourier_modes(MU_OUT[:3], MU_IN[:2], 2))()
+        for kind in (RossLi, Brighter)
+    )
+    np.testing.assert_allclose(brighter, 2 * plain, atol=1e-13)
