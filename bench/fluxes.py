@@ -9,7 +9,7 @@ from jax import Array
 from jaxret.rt import DiscreteOrdinates, Lambertian, Layers
 
 from . import peers
-from .timing import seconds_per_scene
+from .timing import duration, gradient_cost, time_scenes
 
 
 def diffuse_at_ground(streams: int, optical_depth: Array, ssa: Array, greek: Array, albedo: Array) -> Array:
@@ -21,13 +21,15 @@ def main() -> None:
     for streams in 16, 8:
         batch = peers.scenes(4096, streams=streams)
         scalar = batch._replace(greek=np.ascontiguousarray(batch.greek[..., 0]))
+        function, chunk = partial(diffuse_at_ground, streams), 512 // streams
         with jax.enable_x64():
-            ours, flux = seconds_per_scene(partial(diffuse_at_ground, streams), scalar, chunk=512 // streams)
+            ours = time_scenes(function, scalar, chunk)
+            gradient = gradient_cost(function, scalar, chunk, ours)
         theirs = peers.cdisort_seconds(streams=streams)
-        difference = np.abs(np.asarray(flux) / peers.cdisort(batch, streams) - 1).max()
+        difference = np.abs(np.asarray(ours.result) / peers.cdisort(batch, streams) - 1).max()
         print(
-            f"fluxes, {streams} streams: {ours * 1e6:.1f} us against CDISORT's {theirs * 1e6:.0f} us, "
-            f"{theirs / ours:.1f} times as fast; they differ by {difference:.0e}"
+            f"fluxes, {streams} streams: {ours} against CDISORT's {duration(theirs)}, "
+            f"{theirs / ours.per_scene_s:.1f} times as fast; they differ by {difference:.0e}; {gradient}"
         )
 
 

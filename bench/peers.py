@@ -1,5 +1,6 @@
 """Simulated atmospheres, and their solution by the peers: CDISORT (through nanodisort) and SASKTRAN2."""
 
+import os
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -69,6 +70,9 @@ def sasktran2(
     """A call, set up beforehand, that solves for I, Q and U on one thread and gives I at the top as (scene, view)."""
     import sasktran2 as sk
 
+    # Left to choose, some engines take LAPACK's band solver. That runs on all of OpenBLAS's threads whatever
+    # `num_threads` says, and they spend many times the work in waiting. SASKTRAN2's own is faster even on one thread.
+    os.environ["SASKTRAN2_DO_BANDED_LU_BACKEND"] = "unblocked"
     config = sk.Config()
     for name, value in {
         "num_threads": 1,

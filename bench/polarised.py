@@ -7,7 +7,7 @@ from jax import Array
 from jaxret.rt import DiscreteOrdinates, Lambertian, Layers
 
 from . import peers
-from .timing import seconds, seconds_per_scene
+from .timing import Timing, duration, gradient_cost, seconds, time_scenes
 
 VIEW_DEG = np.array([35.0]), np.array([120.0])
 
@@ -17,19 +17,23 @@ def stokes(optical_depth: Array, ssa: Array, greek: Array, albedo: Array) -> Arr
     return DiscreteOrdinates(16, stokes=3).radiance(layers, Lambertian(albedo), peers.SZA_DEG, *VIEW_DEG)
 
 
+def beside_sasktran2(ours: Timing, batch: peers.Scenes, derivatives: bool) -> tuple[str, np.ndarray]:
+    total, intensity = seconds(peers.sasktran2(batch, *VIEW_DEG, derivatives), repeats=1 if derivatives else 3)
+    theirs = total / len(batch.albedo)
+    return f"{ours} against SASKTRAN2's {duration(theirs)}, {theirs / ours.per_scene_s:.1f} times as fast", intensity
+
+
 def main() -> None:
     batch = peers.scenes(8)
-    for name, derivatives in ("polarised radiance", False), ("its Jacobian", True):
-        with jax.enable_x64():
-            function = jax.jacrev(stokes, argnums=(0, 1, 2, 3)) if derivatives else stokes
-            ours, result = seconds_per_scene(function, batch, chunk=1)
-        total, intensity = seconds(peers.sasktran2(batch, *VIEW_DEG, derivatives), repeats=1)
-        theirs = total / len(batch.albedo)
-        agreement = (
-            "" if derivatives else f"; they differ by {np.abs(np.asarray(result)[..., 0] / intensity - 1).max():.0e}"
-        )
-        times = f"{ours * 1e3:.1f} ms against SASKTRAN2's {theirs * 1e3:.0f} ms"
-        print(f"{name}: {times}, {theirs / ours:.1f} times as fast{agreement}")
+    with jax.enable_x64():
+        value = time_scenes(stokes, batch, chunk=1)
+        gradient = gradient_cost(stokes, batch, 1, value)
+        jacobian = time_scenes(jax.jacrev(stokes, argnums=(0, 1, 2, 3)), batch, chunk=1)
+    times, intensity = beside_sasktran2(value, batch, derivatives=False)
+    difference = np.abs(np.asarray(value.result)[..., 0] / intensity - 1).max()
+    print(f"polarised radiance: {times}; they differ by {difference:.0e}; I {gradient}")
+    times, _ = beside_sasktran2(jacobian, peers.Scenes(*(x[:2] for x in batch)), derivatives=True)
+    print(f"Jacobian of I, Q and U: {times}; {jacobian.per_scene_s / value.per_scene_s:.1f} times the value")
 
 
 if __name__ == "__main__":

@@ -8,9 +8,10 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import jax
-import numpy as np
 
 Result = TypeVar("Result")
+
+_SHORTEST_TRIAL_S = 0.2  # the system adds other threads' time to the clock only every few milliseconds
 
 # Commands start from this small process, since a child begins with its parent's peak memory.
 _LAUNCHER = """
@@ -51,19 +52,48 @@ def clock() -> float:
 
 
 def seconds(function: Callable[[], Result], repeats: int = 3) -> tuple[float, Result]:
-    """The least time of a few calls after a first one, and the result."""
+    """The least time of a few trials after a first call, and the result."""
     result, times = jax.block_until_ready(function()), []
     for _ in range(repeats):
-        start = clock()
-        jax.block_until_ready(function())
-        times.append(clock() - start)
+        start, calls = clock(), 0
+        while not calls or clock() - start < _SHORTEST_TRIAL_S:
+            jax.block_until_ready(function())
+            calls += 1
+        times.append((clock() - start) / calls)
     return min(times), result
 
 
-def seconds_per_scene(function: Callable[..., Any], scenes: Sequence[np.ndarray], chunk: int) -> tuple[float, Any]:
+class Timing(NamedTuple):
+    """What a function of one scene costs."""
+
+    per_scene_s: float
+    compile_s: float
+    """Processor seconds to trace and compile it."""
+    result: Any
+
+    def __str__(self) -> str:
+        return f"{duration(self.per_scene_s)} (compiled in {self.compile_s:.1f} s)"
+
+
+def duration(time_s: float) -> str:
+    scale, unit = (1e6, "us") if time_s < 1e-3 else (1e3, "ms") if time_s < 1 else (1, "s")
+    return f"{time_s * scale:.3g} {unit}"
+
+
+def time_scenes(function: Callable[..., Any], scenes: Sequence[Any], chunk: int) -> Timing:
     """Time a function of one scene over a batch, `chunk` scenes at a time on a CPU and all at once on a GPU."""
-    count = len(scenes[0])
+    count = len(jax.tree.leaves(scenes)[0])
     size = chunk if jax.default_backend() == "cpu" else count
     mapped = jax.jit(lambda batch: jax.lax.map(lambda scene: function(*scene), batch, batch_size=size))
-    total, result = seconds(lambda: mapped(scenes))
-    return total / count, result
+    start = time.process_time()
+    compiled = mapped.lower(scenes).compile()
+    compile_s = time.process_time() - start
+    total, result = seconds(lambda: compiled(scenes))
+    return Timing(total / count, compile_s, result)
+
+
+def gradient_cost(function: Callable[..., Any], scenes: Sequence[Any], chunk: int, value: Timing) -> str:
+    """A phrase on the reverse derivative of a function's first number in all its arguments, beside its `value`."""
+    gradient = jax.value_and_grad(lambda *scene: function(*scene).ravel()[0], argnums=tuple(range(len(scenes))))
+    timing = time_scenes(gradient, scenes, chunk)
+    return f"with its gradient {timing}, {timing.per_scene_s / value.per_scene_s:.1f} times the value"

@@ -29,7 +29,8 @@ class DiscreteOrdinates:
         stokes: 1 for intensity alone, 3 for I, Q and U.
         pseudo_spherical: attenuate the beam through spherical shells, which needs `Layers.level_km`.
         modes: Fourier modes of the multiple scattering in radiances; all `streams` of them by default.
-        doubling: without it the solver compiles faster, and is only rough for layers thicker than about 5.
+        doubling: without it the solver compiles faster, and is only rough for layers thicker than about 5, or 1 in
+            single precision.
     """
 
     streams: int = 16
@@ -47,7 +48,16 @@ class DiscreteOrdinates:
             raise ValueError(f"modes must be at least 1, not {self.modes}")
 
     def fluxes(self, layers: Layers, surface: Surface, sza_deg: ArrayLike) -> Fluxes:
-        """Direct, diffuse downward and upward flux at the L + 1 levels, for a beam of irradiance 1 normal to it."""
+        """Direct, diffuse downward and upward flux at the L + 1 levels, for a beam of irradiance 1 normal to it.
+
+        Args:
+            layers: L layers, top first.
+            surface: the ground or sea under them.
+            sza_deg: the solar zenith angle in degrees.
+
+        Returns:
+            The three irradiances on a horizontal plane, top first.
+        """
         layers = standardised(layers, self.stokes)
         return _fluxes(self, layers, surface, jnp.asarray(sza_deg, layers.ssa.dtype))
 
@@ -60,10 +70,20 @@ class DiscreteOrdinates:
         raa_deg: ArrayLike,
         at: Level = "top",
     ) -> Array:
-        """Diffuse radiance in 1/sr, as (views, stokes): upward at the top, or downward at the bottom.
+        """Diffuse radiance in 1/sr, for a beam of irradiance 1 normal to it.
 
-        `vza_deg` and `raa_deg` are paired, one entry a view. Azimuth 0 is the forward-scattering side.
-        A single `vza_deg` serves all azimuths, and makes an almucantar much cheaper.
+        Args:
+            layers: L layers, top first.
+            surface: the ground or sea under them.
+            sza_deg: the solar zenith angle in degrees.
+            vza_deg: the zenith angle of each view in degrees. A single one serves all azimuths, and makes an
+                almucantar much cheaper.
+            raa_deg: the relative azimuth of each view in degrees; 0 is the forward-scattering side.
+            at: "top" for upward light at the top, "bottom" for downward light at the ground, or the index of a level
+                for upward light there.
+
+        Returns:
+            I, or I, Q and U, as (views, stokes).
         """
         layers = standardised(layers, self.stokes)
         views = views_in_radians(vza_deg, raa_deg, at, layers.ssa.dtype)

@@ -58,7 +58,7 @@ class Bidirectional(ABC):
 
 
 class WithOwnModes(Bidirectional):
-    """Base of a surface with a quicker way to its Fourier modes, which a subclass with another `matrix` must not take."""
+    """Base of a surface with a quick way to its Fourier modes, which a subclass with another `matrix` loses."""
 
     def __init_subclass__(cls) -> None:
         if "matrix" in vars(cls) and "fourier_modes" not in vars(cls):
