@@ -23,7 +23,14 @@ _RETRIEVALS = {
 
 
 def demo(folder: str | os.PathLike = "jaxret-demo") -> dict[str, xr.Dataset]:
-    """Simulate and retrieve each record, write inputs, results and figures under `folder`, and print a summary."""
+    """Simulate a record for each of `mfrsr`, `satellite` and `composition`, retrieve it, and print a summary.
+
+    Args:
+        folder: where the inputs, results and figures go, in a subfolder for each retrieval.
+
+    Returns:
+        The results, by the name of the retrieval.
+    """
     folder = Path(folder)
     for name in _RETRIEVALS:
         try:

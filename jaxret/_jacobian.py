@@ -24,14 +24,20 @@ def jacobian(
     coords: Mapping[str, Any] | None = None,
     **keywords: Any,
 ) -> xr.Dataset:
-    """Differentiate `model(*args, **keywords)` in double precision, and return a variable for each named input.
+    """Differentiate `model(*args, **keywords)` in double precision, in inputs that are chosen by name.
 
-    A name is a parameter of the model, or a key or field inside one; `"row.aod"` settles a name that occurs twice.
-    `coords` labels the axes of the model's output, in order, as in `{"wavelength": [340, 380]}`. A model that returns
-    several arrays of one shape, in a dict or named tuple, gains a first dimension `output`.
+    Args:
+        model: a pure JAX function. If it returns several arrays of one shape, in a dict or named tuple, the result
+            gains a first dimension `output`.
+        *args: the model's arguments.
+        with_respect_to: one name or several. A name is a parameter of the model, or a key or field inside one;
+            `"row.aod"` settles a name that occurs twice.
+        coords: labels for the axes of the model's output, in order, as in `{"wavelength": [340, 380]}`.
+        **keywords: the model's keyword arguments.
 
-    Each variable has the output's dimensions and then the input's: a DataArray's own, else numbered ones. The model's
-    value is the coordinate `value`.
+    Returns:
+        A variable for each name, in the output's unit per unit of that input. It has the output's dimensions and
+        then the input's: a DataArray's own, else numbered ones. The model's value is the coordinate `value`.
     """
     call = inspect.signature(model).bind(*args, **keywords)
     call.apply_defaults()

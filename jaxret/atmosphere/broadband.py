@@ -53,7 +53,12 @@ class Bands:
 
 @cache
 def load_bands() -> Bands:
-    """The shipped scheme: 19 bands, 82 points and 8 layers."""
+    """Load the spectral scheme that `jaxret forcing` uses.
+
+    Returns:
+        The solar spectrum and gas absorption at 82 points in 19 bands, for 8 layers. Its `wavelength_nm` gives the
+        bands' centres.
+    """
     with open_table(TABLES / "broadband.nc") as table:
         spectral = [table[name][:] for name in ("wavelength", "rayleigh", "band_of_point", "irradiance", "ozone")]
         log_absorption = np.log(table["absorption"][:].astype(float) + _LEAST_DEPTH)

@@ -35,6 +35,18 @@ def build_layers(
 
     One layer holds the ozone, one the air above the aerosol and one the air below it. The rest share the aerosol
     equally, and reach as far as keeps its mean pressure. With fewer than four, the ozone layer goes first.
+
+    Args:
+        wavelength_nm: one wavelength, which sets the scattering by air.
+        aerosol: the optics of all the particles in the column, at that wavelength.
+        profile: how the particles are spread with height: a `Gaussian` or an `Exponential`.
+        pressure_hpa: the pressure at the ground.
+        ozone_optical_depth: the column's absorption by ozone, which lies in the stratosphere.
+        no2_optical_depth: its absorption by NO2, which falls off from the ground with a scale height of 2 km.
+        count: how many layers to make.
+
+    Returns:
+        The layers, top first, as a solver takes them.
     """
     dtype = aerosol.extinction.dtype
     top_layers = min(count - 1, 2 if count >= 4 else 1)
@@ -69,12 +81,20 @@ def build_layers_on(
     absorption: ArrayLike = 0.0,
     rayleigh: ArrayLike | None = None,
 ) -> Layers:
-    """Layers between given levels, which fall from the top to 0. The top layer also holds all that is above it.
+    """Layers between given levels. The top layer also holds all that is above it.
 
     Args:
+        level_km: heights above the ground, which fall from the top to 0.
+        wavelength_nm: one wavelength, which sets the scattering by air.
         particles: one or more pairs of optics, all in one form, and their profile or their share in each layer.
+        pressure_hpa: the pressure at the ground.
+        ozone_optical_depth: the column's absorption by ozone, a Gaussian layer at 22 km.
+        no2_optical_depth: its absorption by NO2, which falls off from the ground with a scale height of 2 km.
         absorption: the optical depth of other gases in each layer.
         rayleigh: the column's Rayleigh optical depth, in place of that at the wavelength and pressure.
+
+    Returns:
+        The layers, top first, as a solver takes them.
     """
     levels = jnp.asarray(level_km, particles[0][0].extinction.dtype)
 

@@ -34,12 +34,27 @@ def height_under(share: Array) -> Array:
 
 
 def standard_pressure_hpa(elevation_m: Values) -> Values:
-    """Pressure at the ground in the standard atmosphere."""
+    """The pressure at the ground in the US Standard Atmosphere 1976.
+
+    Args:
+        elevation_m: the height of the ground above sea level, up to 11 km.
+
+    Returns:
+        The pressure in hPa, in the shape of the argument.
+    """
     return SEA_LEVEL_HPA * (1 - _LAPSE_PER_KM * elevation_m / 1000) ** _EXPONENT
 
 
 def rayleigh_optical_depth(wavelength_nm: Values, pressure_hpa: Values | float = SEA_LEVEL_HPA) -> Values:
-    """Their equation 30, in proportion to pressure. NumPy arguments give a NumPy result."""
+    """The optical depth of scattering by air: equation 30 of Bodhaine et al. (1999), in proportion to pressure.
+
+    Args:
+        wavelength_nm: one wavelength, or an array.
+        pressure_hpa: the pressure at the ground.
+
+    Returns:
+        The vertical optical depth. The arguments broadcast, and NumPy arguments give a NumPy result.
+    """
     square = (wavelength_nm / 1000) ** 2
     numerator = 1.0455996 - 341.29061 / square - 0.90230850 * square
     return 0.0021520 * numerator / (1 + 0.0027059889 / square - 85.968563 * square) * pressure_hpa / SEA_LEVEL_HPA

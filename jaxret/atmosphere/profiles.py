@@ -27,19 +27,27 @@ class Profile(Protocol):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Gaussian:
-    """A layer with a centre and a standard deviation, cut at the ground."""
+    """An aerosol layer in the shape of a bell curve, cut at the ground.
+
+    Attributes:
+        height_km: its centre above the ground.
+        width_km: its standard deviation.
+    """
 
     height_km: ArrayLike
     width_km: ArrayLike
     peaks_at_ground: ClassVar[bool] = False
 
     def above(self, height_km: Array) -> Array:
+        """The share of the aerosol above each height in km."""
         return self._twice_above(height_km) / self._twice_above(0.0)
 
     def height_under(self, share: np.ndarray) -> Array:
+        """The height in km above which each share of the aerosol lies."""
         return erfinv(1 - self._twice_above(0.0) * share) * 2**0.5 * self.width_km + self.height_km
 
     def density(self, height_km: Array) -> Array:
+        """The density at each height in km, over that at the peak."""
         return jnp.exp(-(((height_km - self.height_km) / self.width_km) ** 2) / 2)
 
     def _twice_above(self, height_km: Array | float) -> Array:
@@ -49,18 +57,25 @@ class Gaussian:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Exponential:
-    """Falling off from the ground by a factor e in each scale height."""
+    """An aerosol that is densest at the ground.
+
+    Attributes:
+        scale_height_km: the height over which its density falls by a factor e.
+    """
 
     scale_height_km: ArrayLike
     peaks_at_ground: ClassVar[bool] = True
 
     def above(self, height_km: Array) -> Array:
+        """The share of the aerosol above each height in km."""
         return self.density(height_km)
 
     def height_under(self, share: np.ndarray) -> Array:
+        """The height in km above which each share of the aerosol lies."""
         return -jnp.log(share) * self.scale_height_km
 
     def density(self, height_km: Array) -> Array:
+        """The density at each height in km, over that at the peak."""
         return jnp.exp(-height_km / self.scale_height_km)
 
 

@@ -25,9 +25,17 @@ class SunPosition(NamedTuple):
 def sun_position(
     time: ArrayLike, latitude_deg: ArrayLike, longitude_deg: ArrayLike, elevation_m: ArrayLike = 0.0
 ) -> SunPosition:
-    """The sun at UTC times, by NREL's algorithm (Reda and Andreas 2004) in pvlib. Arguments broadcast; NaT gives NaN.
+    """Where the sun stands, by NREL's algorithm (Reda and Andreas 2004) in pvlib. The arguments broadcast.
 
-    Refraction is for the standard pressure at that elevation and 12 C.
+    Args:
+        time: UTC, as datetime64. NaT gives NaN.
+        latitude_deg: positive to the north.
+        longitude_deg: positive to the east.
+        elevation_m: above sea level. Refraction is for the standard pressure at that height, and 12 C.
+
+    Returns:
+        The arrays `sza_deg` (the zenith angle with refraction), `true_sza_deg` (without it), `azimuth_deg` (clockwise
+        from north) and `distance_au`.
     """
     from pvlib import atmosphere, spa  # a second to import, and a matchup table never needs it
 

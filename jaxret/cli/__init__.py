@@ -21,7 +21,14 @@ __all__ = ["main"]
 
 
 def main(argv: list[str] | None = None) -> int:
-    """Run a command and return its exit status."""
+    """Run the `jaxret` command.
+
+    Args:
+        argv: the words after `jaxret`; by default those that the process was started with.
+
+    Returns:
+        The exit status: 0 if the run finished, 1 if the system failed it, 2 for unusable input, 130 if interrupted.
+    """
     arguments = parse(sys.argv[1:] if argv is None else argv)
     command = arguments.pop("command")
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")  # XLA logs an alarming banner when a compilation is slow

@@ -18,7 +18,14 @@ __all__ = ["draw", "plot"]
 
 
 def draw(result: xr.Dataset) -> dict[str, Figure]:
-    """The figures of any result, by name, to show or to change."""
+    """Draw the figures of any result, to show or to change.
+
+    Args:
+        result: what a command returned, or what `jaxret.read_result` read.
+
+    Returns:
+        The Matplotlib figures, by name.
+    """
     if (command := result.attrs.get("command")) not in (*COMMANDS, "grid"):
         raise InputError(f"{_name(result)}: not the result of a jaxret command")
     figures = importlib.import_module(f"jaxret.figures.{command}").figures
@@ -29,9 +36,15 @@ def draw(result: xr.Dataset) -> dict[str, Figure]:
 def plot(
     result: xr.Dataset | str | os.PathLike, folder: str | os.PathLike | None = None, *, format: str = "png"
 ) -> list[Path]:
-    """Write the figures of a result, or of a result file, and return their paths.
+    """Write the figures of any result, as `RESULT-FIGURE.png`.
 
-    They are named `RESULT-FIGURE.png`, and go beside the result file unless `folder` is given.
+    Args:
+        result: a result, or the path of its `.nc` or `.csv` file.
+        folder: where to write. The default is beside the result's file, or the current folder if it has none.
+        format: "png", "pdf" or "svg".
+
+    Returns:
+        The paths of the files.
     """
     if format not in ("png", "pdf", "svg"):
         raise InputError(f"--format: choose from png, pdf, svg, not {format!r}")

@@ -23,13 +23,23 @@ def least_squares(
     upper: ArrayLike = jnp.inf,
     optimiser: LeastSquares | None = None,
 ) -> Fit:
-    """Minimise the sum of `residuals(x)` squared within bounds; see `Objective` for the arguments.
-
-    Without `jacobian`, x is a vector and the Jacobian is `jax.jacfwd(residuals)`.
+    """Minimise the sum of `residuals(x)` squared, within bounds.
 
     `Fit.x` and `Fit.residuals` can be differentiated in whatever `residuals` closes over. The derivative is that of
     the linearised problem at the solution (the gain matrix), not that of the iterations. It neglects the curvature of
     the model times the misfit, so it is exact for a linear model or a perfect fit.
+
+    Args:
+        residuals: gives a vector of misfits, each in units of its standard deviation.
+        start: the first guess of x, whose entries should be of order one.
+        jacobian: gives the `Jacobian` of the residuals, which may be approximate. Without it, x must be a vector,
+            and the Jacobian is `jax.jacfwd(residuals)`.
+        lower: the least value of x, for all entries or for each.
+        upper: the greatest, likewise.
+        optimiser: by default `LevenbergMarquardt()`.
+
+    Returns:
+        Where the optimiser stopped, and whether it converged.
     """
     start = jnp.asarray(start)
     lower, upper = (jnp.broadcast_to(jnp.asarray(bound, start.dtype), start.shape) for bound in (lower, upper))

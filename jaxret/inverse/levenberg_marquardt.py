@@ -28,11 +28,17 @@ class LevenbergMarquardt:
     """Damped Gauss-Newton steps, projected on the bounds. The default least-squares optimiser.
 
     It has converged when the next step promises to lower the sum of squares by less than `atol + rtol * sum`. A sum
-    within 0.01 of its minimum puts every unknown within a tenth of its standard deviation. The first damping is
-    `damping` times the first sum of squares, which keeps the first step shorter than 1 / (2 sqrt(damping)).
-    A step that fails is tried once more with a second-order correction, so that it can follow a curved valley.
+    within 0.01 of its minimum puts every unknown within a tenth of its standard deviation. A step that fails is tried
+    once more with a second-order correction, so that it can follow a curved valley.
 
     The residuals and the Jacobian are each called from one place, so each is compiled once.
+
+    Attributes:
+        max_iterations: the most evaluations of the residuals.
+        rtol: the tolerance as a share of the sum of squares.
+        atol: the tolerance in the sum itself.
+        damping: the first damping over the first sum of squares. It keeps the first step shorter than
+            1 / (2 sqrt(damping)).
     """
 
     max_iterations: int = 40

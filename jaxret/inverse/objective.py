@@ -29,25 +29,37 @@ class Jacobian(Protocol):
 
 
 class DenseJacobian(NamedTuple):
-    """A `Jacobian` held as a (residuals, unknowns) matrix."""
+    """A `Jacobian` J that is held as one matrix.
+
+    Attributes:
+        matrix: over (residuals, unknowns).
+    """
 
     matrix: Array
 
     def apply(self, step: Array) -> Array:
+        """J step."""
         return self.matrix @ step
 
     def transpose_apply(self, residuals: Array) -> Array:
+        """J' residuals."""
         return residuals @ self.matrix
 
     def solve(self, right: Array, damping: Array) -> Array:
+        """The x of (J'J + diag(damping)) x = right."""
         return solve(self.matrix.T @ self.matrix + jnp.diag(damping), right[:, None])[:, 0]
 
 
 class Objective(NamedTuple):
-    """Minimise the sum of `residuals(x)` squared, for `lower <= x <= upper`.
+    """What an optimiser is given: minimise the sum of `residuals(x)` squared, for `lower <= x <= upper`.
 
-    `x` is an array of any shape whose entries are of order one, and `residuals(x)` a vector in units of its errors.
-    `jacobian(x)` may be approximate, for instance that of a cheaper model.
+    `x` is an array of any shape whose entries are of order one.
+
+    Attributes:
+        residuals: gives a vector of misfits, each in units of its standard deviation.
+        jacobian: gives their `Jacobian`. It may be approximate, for instance that of a cheaper model.
+        lower: the least value of each entry of x.
+        upper: the greatest.
     """
 
     residuals: Callable[[Array], Array]
@@ -62,7 +74,15 @@ class Objective(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """Where an optimiser stopped, with the residuals and the Jacobian there."""
+    """Where an optimiser stopped.
+
+    Attributes:
+        x: the best point found.
+        residuals: the residuals there.
+        jacobian: their `Jacobian` there.
+        iterations: how many iterations it took.
+        converged: whether the optimiser's own test of convergence holds.
+    """
 
     x: Array
     residuals: Array

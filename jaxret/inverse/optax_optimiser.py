@@ -15,11 +15,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Optax:
-    """Descend the sum of squares with `transformation`, such as `optax.adam(0.05)` or `optax.lbfgs()`.
+    """Descend the sum of squares with any optax optimiser, and return the best point met.
 
-    The gradient is the exact one, by reverse mode, and each step is clipped to the bounds. The descent ends after
-    `max_iterations`, or when no free component of the gradient exceeds `gtol`. The best point met is returned. It
-    counts as converged if a Gauss-Newton step from there promises less than `atol + rtol * sum`.
+    The gradient is the exact one, by reverse mode, and each step is clipped to the bounds. The fit counts as
+    converged if a Gauss-Newton step from the best point promises less than `atol + rtol * sum`.
+
+    Attributes:
+        transformation: such as `optax.adam(0.05)` or `optax.lbfgs()`.
+        max_iterations: the most steps.
+        gtol: the descent ends when no free component of the gradient exceeds this.
+        rtol: the tolerance as a share of the sum of squares.
+        atol: the tolerance in the sum itself.
     """
 
     transformation: "optax.GradientTransformation"

@@ -16,20 +16,33 @@ from jaxret.linalg import solve
 
 
 class Solution(NamedTuple):
-    """The most probable state and its errors. The matrices are in terms of x; see `Unknowns.slices`."""
+    """The most probable state and its errors. The matrices are in terms of x; see `Unknowns.slices`.
+
+    Attributes:
+        unknowns: what turns x into named values.
+        x: the fitted vector: each unknown, or its logarithm, over its `scale`.
+        covariance: of x, from the errors of the measurements and the constraints.
+        averaging_kernel: the derivative of the retrieved x in the true x.
+        gain: the derivative of x in the measured values, all taken as one vector.
+        fitted: the model's values, an array for each measurement, with NaN in its gaps.
+        chi_square: the sum of the squared residuals of the measurements alone.
+        iterations: how many the optimiser took.
+        converged: whether it met its tolerance.
+    """
 
     unknowns: Unknowns
     x: Array
     covariance: Array
     averaging_kernel: Array
-    gain: Array  # derivative of x in the measured values, all in one vector
-    fitted: tuple[Array, ...]  # one for each measurement, NaN in its gaps
-    chi_square: Array  # of the measurements alone
+    gain: Array
+    fitted: tuple[Array, ...]
+    chi_square: Array
     iterations: Array
     converged: Array
 
     @property
     def values(self) -> Values:
+        """The unknowns by name, in their own units."""
         return self.unknowns.values(self.x)
 
     @property
@@ -62,7 +75,13 @@ def propagate(slope: Array, covariance: Array) -> Array:
 
 @dataclass(frozen=True)
 class Problem:
-    """Unknowns, measurements and constraints. Build and solve it inside the function that you `jit` or `vmap`."""
+    """Unknowns, measurements and constraints. Build and solve it inside the function that you `jit` or `vmap`.
+
+    Attributes:
+        named: the unknowns, by name.
+        measurements: what was measured, each with the model that predicts it.
+        constraints: what is known beforehand.
+    """
 
     named: Mapping[str, Unknown]
     measurements: Sequence[Measurement]
@@ -70,6 +89,7 @@ class Problem:
 
     @property
     def unknowns(self) -> Unknowns:
+        """The unknowns as one vector x."""
         return Unknowns(dict(self.named))
 
     def residuals(self, x: Array) -> Array:
@@ -77,6 +97,7 @@ class Problem:
         return jnp.concatenate([term.residuals(self.unknowns, x) for term in self._terms], dtype=x.dtype)
 
     def jacobian(self, x: Array) -> DenseJacobian:
+        """The derivative of `residuals` in x."""
         return DenseJacobian(
             jnp.concatenate([term.derivative(self.unknowns, x) for term in self._terms], dtype=x.dtype)
         )

@@ -14,6 +14,8 @@ from jaxret.errors import InputError
 
 
 class RootStatus(IntEnum):
+    """How a search ended: with one root, none inside the interval (`BELOW` or `ABOVE` it), a failure, or several."""
+
     FOUND = 0
     BELOW = 1  # no root in the interval; the function heads for zero past its lower end
     ABOVE = 2
@@ -22,8 +24,15 @@ class RootStatus(IntEnum):
 
 
 class Root(NamedTuple):
-    x: Array  # always within the interval, and a root only if `status` is 0
-    status: Array  # a `RootStatus`
+    """What a `RootFinder` returns.
+
+    Attributes:
+        x: a point within the interval, which is a root only if `status` is 0.
+        status: a `RootStatus`, as an integer.
+    """
+
+    x: Array
+    status: Array
 
 
 class RootFinder(Protocol):
@@ -53,14 +62,19 @@ class BracketedNewton:
     """Newton's method for a monotonic function, kept safe by bisection.
 
     The bracket closes in from the signs met on the way, so the ends are evaluated only if a step points past one.
-    It stops when a step is within `tolerance` (in x), and takes that step: the error left is of the order of its
-    square.
+
+    Attributes:
+        tolerance: in the unit of x. The search stops when a step is within it, and takes that step, so the error left
+            is of the order of its square.
+        max_steps: the most evaluations.
     """
 
     tolerance: float = 1e-4
     max_steps: int = 30
 
     def find(self, function: Callable[[Array], Array], low: ArrayLike, high: ArrayLike, start: Array) -> Root:
+        """The x from `low` to `high` at which `function(x)` is 0, sought from `start`."""
+
         def linearise(x: Array) -> Linearised:
             return Linearised(*jax.jvp(function, (x,), (jnp.ones_like(x),)))
 
@@ -125,11 +139,15 @@ class NodeSearch:
     """The look-up-table method: evaluate at even nodes, and interpolate linearly where the sign changes.
 
     Slower and less exact than Newton's method, but it needs no derivative and it notices a second root.
+
+    Attributes:
+        nodes: how many points to evaluate, the ends included.
     """
 
     nodes: int = 15
 
     def find(self, function: Callable[[Array], Array], low: ArrayLike, high: ArrayLike, start: Array) -> Root:
+        """The lowest x from `low` to `high` at which `function(x)` is 0. `start` gives only the precision."""
         x = jnp.linspace(low, high, self.nodes, dtype=jnp.result_type(start, float))
         value = jax.lax.map(function, x)
         crossing = (value[:-1] * value[1:] < 0) | (value[:-1] == 0)
@@ -153,6 +171,16 @@ def implicit_root(
 
     Derivatives are those of the solution, dx = -(df/da) da / (df/dx), not those of the iterations. They mean nothing
     unless `status` is 0.
+
+    Args:
+        finder: any `RootFinder`.
+        function: from one number to one number.
+        low: the lower end of the interval.
+        high: its upper end.
+        start: a first guess.
+
+    Returns:
+        The root and the status of the search.
     """
 
     def search(function: Callable[[Array], Array], start: Array) -> tuple[Array, Array]:

@@ -30,7 +30,15 @@ class _NewPoint(Exception):
 
 @dataclass(frozen=True)
 class Scipy:
-    """`scipy.optimize.least_squares` with `method` "trf" or "dogbox". It needs a `DenseJacobian`."""
+    """`scipy.optimize.least_squares`, called on the host. It needs a `DenseJacobian`.
+
+    Attributes:
+        method: "trf" or "dogbox".
+        max_iterations: the most evaluations of the residuals and their Jacobian.
+        ftol: SciPy's tolerance for the relative change of the sum of squares.
+        xtol: its tolerance for the relative change of x.
+        gtol: its tolerance for the gradient.
+    """
 
     method: str = "trf"
     max_iterations: int = 60

@@ -15,11 +15,15 @@ from jaxret.inverse.unknowns import Unknowns, Values
 
 @dataclass(frozen=True)
 class Measurement:
-    """Measured values with independent errors, and `model(values)`, which predicts them. NaN marks a gap.
+    """Measured values with independent errors, and the model that predicts them.
 
-    `jacobian(values)` replaces `jax.jacfwd(model)` and has its form: by name of unknown, an array with the shape of
-    the measurement followed by that of the unknown. A name left out has no effect on the measurement. Use it to
-    differentiate a cheaper model, `jax.jacfwd(cheap_model)`, or to assemble the Jacobian from blocks.
+    Attributes:
+        model: takes the unknowns by name, and gives an array in the shape and unit of `measured`.
+        measured: the values. NaN marks a gap.
+        sigma: their standard deviation in the same unit, for all or for each.
+        jacobian: replaces `jax.jacfwd(model)` and has its form: by name of unknown, an array with the shape of the
+            measurement followed by that of the unknown. A name left out has no effect on the measurement. Use it to
+            differentiate a cheaper model, `jax.jacfwd(cheap_model)`, or to assemble the Jacobian from blocks.
     """
 
     model: Callable[[Values], Array]
@@ -29,6 +33,7 @@ class Measurement:
 
     @property
     def present(self) -> Array:
+        """False in the gaps."""
         return jnp.isfinite(self.measured) & jnp.isfinite(self.sigma)
 
     @property
@@ -38,10 +43,12 @@ class Measurement:
 
     def residuals(self, unknowns: Unknowns, x: Array) -> Array:
         # Gaps are filled before any arithmetic, or their NaN would reach the derivatives.
+        """The model less the measurement, over sigma, as a vector with 0 in the gaps."""
         misfit = jnp.where(self.present, self.model(unknowns.values(x)), 0) - jnp.where(self.present, self.measured, 0)
         return (misfit * self.weights).ravel()
 
     def derivative(self, unknowns: Unknowns, x: Array) -> Array:
+        """The derivative of `residuals` in x, as a matrix."""
         values, slopes = jax.jvp(unknowns.values, (x,), (jnp.ones_like(x),))
         blocks = (self.jacobian or jax.jacfwd(self.model))(values)
         rows = jnp.size(self.measured)
@@ -63,15 +70,23 @@ class Constraint:
     """A term that states what is known beforehand. A subclass gives `residuals`."""
 
     def residuals(self, unknowns: Unknowns, x: Array) -> Array:
+        """A vector of departures from what is known, each in units of its standard deviation."""
         raise NotImplementedError
 
     def derivative(self, unknowns: Unknowns, x: Array) -> Array:
+        """The derivative of `residuals` in x, as a matrix."""
         return jax.jacfwd(lambda x: self.residuals(unknowns, x))(x)
 
 
 @dataclass(frozen=True)
 class Prior(Constraint):
-    """The unknown `name` is near `value`. For a `log` unknown, `sigma` is that of the logarithm."""
+    """The knowledge that an unknown is near a value.
+
+    Attributes:
+        name: the unknown.
+        value: what is expected, in the unknown's own unit.
+        sigma: its standard deviation; for a `log` unknown, that of the logarithm.
+    """
 
     name: str
     value: ArrayLike
@@ -84,9 +99,13 @@ class Prior(Constraint):
 
 @dataclass(frozen=True)
 class Smoothness(Constraint):
-    """The differences of order `order` along the last axis of the unknown `name` are zero within `sigma`.
+    """The knowledge that an unknown varies smoothly along its last axis: its differences are near zero.
 
-    With a `coordinate`, which may be uneven, they are derivatives with respect to it, by divided differences.
+    Attributes:
+        name: the unknown.
+        order: of the differences: 1 holds the unknown near a constant, and 2 near a straight line.
+        sigma: their standard deviation; for a `log` unknown, they are differences of the logarithm.
+        coordinate: if given, the differences are derivatives with respect to it. It may be uneven.
     """
 
     name: str

@@ -15,10 +15,14 @@ Values = dict[str, Array]
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Unknown:
-    """A scalar or array to retrieve, with its first guess and bounds in its own units.
+    """A scalar or array to retrieve.
 
-    With `log`, the logarithm is fitted, and priors and smoothness apply to the logarithm. `scale` is a large but
-    plausible change of what is fitted; optimisers damp their steps in that unit.
+    Attributes:
+        start: the first guess in the unknown's own unit, which also sets its shape.
+        lower: the least value, in the same unit.
+        upper: the greatest.
+        log: whether to fit the logarithm. Priors and smoothness then apply to the logarithm.
+        scale: a large but plausible change of what is fitted. Optimisers damp their steps in this unit.
     """
 
     start: ArrayLike
@@ -35,7 +39,11 @@ class Unknown:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Unknowns:
-    """Several unknowns as one vector x, in the alphabetical order of their names, which is how JAX orders a dict."""
+    """Several unknowns as one vector x, in the alphabetical order of their names, which is how JAX orders a dict.
+
+    Attributes:
+        named: the unknowns, by name.
+    """
 
     named: Mapping[str, Unknown]
 
@@ -49,14 +57,17 @@ class Unknowns:
 
     @property
     def start(self) -> Array:
+        """The x of the first guesses."""
         return self.pack({name: unknown.start for name, unknown in self.named.items()})
 
     @property
     def lower(self) -> Array:
+        """The x of the lower bounds."""
         return self.pack({name: unknown.lower for name, unknown in self.named.items()})
 
     @property
     def upper(self) -> Array:
+        """The x of the upper bounds."""
         return self.pack({name: unknown.upper for name, unknown in self.named.items()})
 
     def pack(self, values: Mapping[str, ArrayLike]) -> Array:

@@ -35,6 +35,11 @@ class Aeronet:
     """What the files of one site hold: direct-sun AOD, inversions, or both.
 
     Each is a Dataset over rising, unique `time`, or None. A variable that the files lack is there, as NaN.
+
+    Attributes:
+        site: its name and position.
+        aod: the direct-sun measurements, as `aod_record` describes them.
+        inversions: the results of its sky scans, as `inversion_record` describes them.
     """
 
     site: Site

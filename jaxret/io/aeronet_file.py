@@ -30,7 +30,14 @@ _KM_PER_DEG = 111.2
 
 @dataclass(frozen=True)
 class Site:
-    """A place on the ground. Longitude is positive to the east."""
+    """A place on the ground.
+
+    Attributes:
+        name: what messages and results call it.
+        latitude_deg: positive to the north.
+        longitude_deg: positive to the east.
+        elevation_m: above sea level.
+    """
 
     name: str
     latitude_deg: float

@@ -31,10 +31,17 @@ _SITE_FIELDS = ("latitude_deg", "longitude_deg", "elevation_m")
 
 
 def aod_record(site: Site, time: ArrayLike, wavelength_nm: ArrayLike, **variables: ArrayLike) -> xr.Dataset:
-    """A direct-sun record, as `read_aeronet` gives and takes it.
+    """Make a direct-sun record from your own arrays, as `read_aeronet` gives and takes it.
 
-    `aod` is over (time, wavelength); `ozone_du`, `no2_du`, `water_cm` and `pressure_hpa` are over time. Values are
-    broadcast, and a variable that is not given is NaN.
+    Args:
+        site: where it was measured.
+        time: UTC, as datetime64.
+        wavelength_nm: the channels.
+        **variables: `aod` over (time, wavelength); `ozone_du`, `no2_du`, `water_cm` and `pressure_hpa` over time.
+            Values are broadcast.
+
+    Returns:
+        A Dataset for any command's `aeronet=`, with NaN for each variable that is not given.
     """
     return _record("aod", site, {"time": time, "wavelength": wavelength_nm}, variables)
 
@@ -42,10 +49,18 @@ def aod_record(site: Site, time: ArrayLike, wavelength_nm: ArrayLike, **variable
 def inversion_record(
     site: Site, time: ArrayLike, wavelength_nm: ArrayLike, *, angle_deg: ArrayLike = (), **variables: ArrayLike
 ) -> xr.Dataset:
-    """A record of inversions, as `read_aeronet` gives and takes it.
+    """Make a record of inversions from your own arrays, as `read_aeronet` gives and takes it.
 
-    `dvdlnr` is over (time, AERONET's 22 radii); `n`, `k`, `ssa`, `albedo` and the like are over (time, wavelength).
-    Values are broadcast, and a variable that is not given is NaN.
+    Args:
+        site: where the scans were made.
+        time: UTC, as datetime64.
+        wavelength_nm: the channels.
+        angle_deg: the scattering angles of `f11`, if that is given.
+        **variables: `dvdlnr` in um^3/um^2 over (time, AERONET's 22 radii); `n`, `k`, `ssa`, `albedo` and the like
+            over (time, wavelength). Values are broadcast.
+
+    Returns:
+        A Dataset for any command's `aeronet=`, with NaN for each variable that is not given.
     """
     coords = {"time": time, "wavelength": wavelength_nm, "radius": RADII_UM}
     return _record("inversions", site, coords | ({"angle": angle_deg} if "f11" in variables else {}), variables)

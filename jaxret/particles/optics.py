@@ -15,8 +15,11 @@ class Optics:
     """Optical depths, and the phase matrix times the scattering depth, so that mixtures add: `a + b`, `a * 0.5`.
 
     Attributes:
+        extinction: the optical depth.
+        scattering: the part of it that scatters.
         greek: (moments, 1) for alpha1, or (moments, 4) for alpha1, alpha2, alpha3, beta1; with the factor 2l + 1.
         phase: (angles, 1) for F11, or (angles, 4) for F11, F12, F22, F33, at `angle_deg`; or None.
+        angle_deg: the scattering angles of `phase`.
     """
 
     extinction: Array

@@ -39,6 +39,8 @@ class Lognormal:
         volume: um^3/um^2 of the uncut mode.
         radius_um: volume median radius.
         sigma: standard deviation of ln r.
+        min_radius_um: smaller particles are left out.
+        max_radius_um: larger particles are left out.
     """
 
     volume: ArrayLike

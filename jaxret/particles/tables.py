@@ -52,7 +52,12 @@ class Table:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Kernels:
-    """The tables of spheres and of one mixture of spheroids. Either may be None, and the other then serves alone."""
+    """The tables of spheres and of one mixture of spheroids. Either may be None, and the other then serves alone.
+
+    Attributes:
+        sphere: the optics of spheres by size and refractive index.
+        spheroid: those of the spheroids.
+    """
 
     sphere: Table | None
     spheroid: Table | None

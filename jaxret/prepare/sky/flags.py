@@ -4,6 +4,8 @@ from enum import IntEnum
 
 
 class Flag(IntEnum):
+    """Why a sky scan has no result, or a doubtful one."""
+
     GOOD = 0
     NIGHT = 1
     LOW_SUN = 2

@@ -4,6 +4,8 @@ from enum import IntEnum
 
 
 class Flag(IntEnum):
+    """Why a row has no forcing."""
+
     GOOD = 0
     INVALID_INPUT = 1  # a value is impossible, or the sun's position is unknown
     MISSING_OPTICS = 2  # no SSA, AOD or asymmetry, nor a size distribution and index to compute them from

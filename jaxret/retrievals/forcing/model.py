@@ -23,9 +23,18 @@ INPUTS = ("aod", "ssa", "asymmetry", "albedo")
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Scene:
-    """One column under one sun. `aod`, `ssa`, `asymmetry` and `albedo` are numbers, or arrays over the bands.
+    """One column under one sun.
 
     Attributes:
+        aod: the aerosol optical depth, as one number or one for each band.
+        ssa: the single-scattering albedo, likewise.
+        asymmetry: the asymmetry parameter, likewise.
+        albedo: that of the Lambertian ground, likewise.
+        sza_deg: the solar zenith angle.
+        water_cm: the precipitable water.
+        ozone_du: the ozone column in Dobson units.
+        pressure_hpa: the pressure at the ground.
+        sun_distance_au: the distance to the sun in astronomical units.
         profile: of the aerosol; or its share in each layer, top first.
         legendre: (band, moments) of the phase function, without the factor 2l + 1; Henyey-Greenstein's if None.
             Where `asymmetry` departs from the first of them, the others move as Henyey-Greenstein's would.
@@ -45,23 +54,46 @@ class Scene:
 
 
 class Forcing(NamedTuple):
-    """Changes due to the aerosol, in W m-2. Negative is cooling."""
+    """Changes due to the aerosol, in W m-2. Negative is cooling.
+
+    Attributes:
+        toa: of the net downward flux at the top of the atmosphere.
+        boa: of the net downward flux at the ground.
+        boa_down: of the downward flux at the ground, which is AERONET's definition.
+        atmosphere: of the flux that the atmosphere absorbs, `toa - boa`.
+    """
 
     toa: Array
     boa: Array
-    """Of the net flux at the ground."""
     boa_down: Array
-    """Of the downward flux at the ground, which is AERONET's definition."""
     atmosphere: Array
 
 
 def forward(bands: Bands, scene: Scene, solver: Solver = DEFAULT_SOLVER) -> Forcing:
-    """The aerosol's instantaneous forcing. `bands` is `load_bands()`, and `bands.wavelength_nm` the scene's axis."""
+    """The aerosol's instantaneous forcing from 310 to 2800 nm.
+
+    Args:
+        bands: from `load_bands`. The scene's spectra are at `bands.wavelength_nm`.
+        scene: the aerosol, ground, gases and sun.
+        solver: any `jaxret.rt.Solver` that gives fluxes.
+
+    Returns:
+        The changes of flux in W m-2.
+    """
     return forcing_of(fluxes(bands, scene, solver))
 
 
 def fluxes(bands: Bands, scene: Scene, solver: Solver = DEFAULT_SOLVER) -> Fluxes:
-    """Fluxes in W m-2 as (2, levels): with the aerosol, then without; top first. All are 0 with the sun down."""
+    """The fluxes from 310 to 2800 nm, with the aerosol and without it.
+
+    Args:
+        bands: from `load_bands`. The scene's spectra are at `bands.wavelength_nm`.
+        scene: the aerosol, ground, gases and sun.
+        solver: any `jaxret.rt.Solver` that gives fluxes.
+
+    Returns:
+        Fluxes in W m-2 as (2, levels): with the aerosol, then without; top first. All are 0 with the sun down.
+    """
     dtype = jnp.result_type(float, *jax.tree.leaves(scene))
     bands = jax.tree.map(lambda x: jnp.asarray(x, dtype if jnp.issubdtype(x.dtype, jnp.floating) else None), bands)
     scene = jax.tree.map(lambda x: jnp.asarray(x, dtype), scene)

@@ -51,7 +51,14 @@ def assemble(rows: xr.Dataset, computed: dict[str, xr.Variable], bands: Bands) -
 
 
 def summary(result: xr.Dataset) -> str:
-    """A few lines on a result of `forcing`."""
+    """What `jaxret forcing` prints.
+
+    Args:
+        result: a result of `forcing`.
+
+    Returns:
+        A few lines with the flags, the median forcing and what was assumed.
+    """
     lines = [f"Rows: {flag_summary(result.flag)}"]
     if not (good := result.isel(obs=result.flag.values == 0)).sizes["obs"]:
         return lines[0]

@@ -48,6 +48,10 @@ def forcing(
         solver: any `jaxret.rt.Solver`, in place of the one that `streams` and `plane_parallel` describe.
         execution: device, precision, resuming and Dask.
         **settings: the command's options, as in `jaxret.settings.forcing.Settings`.
+
+    Returns:
+        Over `obs`: `forcing_toa`, `forcing_boa` and the fluxes in W m-2, `heating_rate` by layer in K/day, their
+        24-hour means, the errors, and a `flag`.
     """
     chosen, bands, sources = Settings.resolve(**settings), load_bands(), as_sources(inputs)
     transfer = solver or choose_solver("fluxes", chosen.streams, plane_parallel=chosen.plane_parallel)

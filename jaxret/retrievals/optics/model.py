@@ -14,6 +14,10 @@ def forward(kernels: Kernels, row: Row) -> dict[str, Array]:
         kernels: loaded with `stokes=3` and `phase=True`.
         row: `wavelength_nm`, `real_index`, `imag_index`, `sphere_fraction`, and either `dvdlnr` at AERONET's radii
             or the six mode columns of a particle table, with `max_radius_um` if the modes are not cut at 15 um.
+
+    Returns:
+        `aod`, `aaod`, `ssa`, `asymmetry`, `lidar_ratio` in sr and `depolarisation`; and the phase matrix `f11`, `f12`,
+        `f22` and `f33` at the tables' angles.
     """
     bulk = row_optics(kernels, {**row, "aod": None}, row["imag_index"])  # the volumes set the amount
     if bulk.phase is None or bulk.phase.shape[1] < 4:

@@ -23,7 +23,14 @@ def good_rows(result: xr.Dataset) -> pd.DataFrame:
 
 
 def summary(result: xr.Dataset) -> str:
-    """The flags, the shape, medians by wavelength, and the agreement with AERONET's own AOD and SSA."""
+    """What `jaxret optics` prints.
+
+    Args:
+        result: a result of `optics`.
+
+    Returns:
+        The flags, the shape, medians by wavelength, and the agreement with AERONET's own AOD and SSA.
+    """
     rows, absorption = good_rows(result), result.attrs.get("spheroid_absorption")
     lines = [
         flag_summary(result.flag),

@@ -38,6 +38,9 @@ def optics(inputs: AeronetSources, *, execution: Execution | None = None, **sett
         inputs: AERONET inversion files or particle tables, as paths or Datasets.
         execution: device, precision and the like.
         **settings: the fields of `jaxret.settings.optics.Settings`, such as `shape` and `wavelengths_nm`.
+
+    Returns:
+        What `forward` gives, with a `flag`, for each inversion and wavelength or each row of a table.
     """
     chosen = Settings.resolve(**settings)
     particles = read_particles(inputs, chosen)
