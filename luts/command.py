@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from jaxret.errors import InputError
-from luts import broadband, gases
+from luts import broadband, gases, land
 from luts.spheres import SphereBuild
 from luts.spheroids.build import SpheroidBuild
 from luts.spheroids.mixtures import SHIPPED, read_mixture
@@ -20,7 +20,7 @@ TABLES = Path(__file__).parent / "tables"
 _SMALLEST_EXACT = 6.0
 _KERNELS: dict[str, SphereBuild | SpheroidBuild] = {"sphere": SphereBuild()}
 _KERNELS |= {mixture.name: SpheroidBuild(mixture) for mixture in SHIPPED}
-_OTHERS = {"gases": gases.build, "broadband": broadband.build}  # broadband reads the table of gases
+_OTHERS = {"gases": gases.build, "broadband": broadband.build, "land": land.build}  # broadband reads gases
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -80,7 +80,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"luts: {error}", file=sys.stderr)
         return 2
     except subprocess.CalledProcessError:
-        print("luts: pip could not download the data for the gas tables, which need the network", file=sys.stderr)
+        print(
+            "luts: pip could not download the data for the gas and land tables, which need the network", file=sys.stderr
+        )
         return 2
     except KeyboardInterrupt:
         print("luts: interrupted; the same command continues from here", file=sys.stderr)
