@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from jaxret.component_names import MEANINGS
+from jaxret.figures.overpasses import against_aeronet
 from jaxret.figures.style import COLOURS, new_figure, say_empty, wavelength_colours
 from jaxret.io.pixels import RADIANCES, scattering_cosine
 
@@ -20,7 +21,7 @@ def figures(result: xr.Dataset) -> dict[str, Figure]:
     drawn = {"series": _series(good), "fit": _fit(result)}
     if good.sizes["obs"] and max(np.ptp(good.ix.values), np.ptp(good.iy.values)) > 0:
         drawn["maps"] = _maps(good)
-    return drawn
+    return drawn | against_aeronet(result)
 
 
 def _panels(result: xr.Dataset, components: list[str]) -> list[tuple[str, xr.DataArray, xr.DataArray]]:

@@ -1,4 +1,4 @@
-"""The Dataset that holds multi-angle measurements, as `read_sdata` gives it and `jaxret.composition` takes it."""
+"""The Dataset that holds multi-angle measurements, as `read_pixels` gives it and `jaxret.composition` takes it."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -35,13 +35,24 @@ _MEASURED = {
     for name in RADIANCES + OPTICAL_DEPTHS
     for suffix in ("", "_uncertainty", "_variance_factor")
 }
-_ONLY_IF_GIVEN = {"pressure_hpa": PER_PIXEL, "albedo": PER_BAND, "exact_wavelength_nm": PER_BAND} | _MEASURED
+_ONLY_IF_GIVEN = dict.fromkeys(("pressure_hpa", "ozone_du", "no2_du"), PER_PIXEL) | _MEASURED
+_ONLY_IF_GIVEN |= {"albedo": PER_BAND, "exact_wavelength_nm": PER_BAND, "reflectance_spread": PER_VIEW}
 
 
 def as_pixels(dataset: xr.Dataset, name: str = "Dataset") -> xr.Dataset:
-    """The Dataset in full form: defaults filled in, and each variable broadcast to all its dimensions."""
+    """Check a Dataset of multi-angle measurements, and give it in the full form that `jaxret.composition` fits.
+
+    Args:
+        dataset: on the dimensions `obs`, `wavelength` (a coordinate, in nm) and `view`. It needs `time` (UTC) and
+            `sza_deg`, and for radiances `vza_deg` and `raa_deg`. A variable may lack the dimensions along which it is
+            constant. docs/polarimeters.md lists all variables and attributes.
+        name: how messages call it.
+
+    Returns:
+        The known variables, each on all its dimensions, with defaults filled in and wavelengths rising.
+    """
     if missing := [key for key in (*_REQUIRED, "wavelength") if key not in dataset.variables]:
-        raise InputError(f"{name} has no variable {', '.join(missing)}; jaxret.io.read_sdata shows the form")
+        raise InputError(f"{name} has no variable {', '.join(missing)}; docs/polarimeters.md shows the form")
     if dataset["time"].dtype.kind != "M":
         raise InputError(f"{name}: time must be datetime64, not {dataset['time'].dtype}")
     nm = dataset["wavelength"].values
@@ -51,10 +62,17 @@ def as_pixels(dataset: xr.Dataset, name: str = "Dataset") -> xr.Dataset:
     def spread(variable: xr.Variable, dims: tuple[str, ...], key: str) -> xr.Variable:
         if not set(variable.dims) <= set(dims):
             raise InputError(f"{name}: {key} may have the dimensions {dims} only, not {variable.dims}")
+        if key != "time" and variable.dtype.kind not in "biuf":
+            raise InputError(f"{name}: {key} must hold numbers, not {variable.dtype}")
+        if key in ("clear", "looks_up"):  # a file keeps them as 0 and 1
+            variable = variable > 0
         return variable.set_dims({dim: dataset.sizes.get(dim, 1) for dim in dims}).copy()
 
     layout = _REQUIRED | {key: dims for key, (dims, _) in _OPTIONAL.items()} | _ONLY_IF_GIVEN
-    variables = {key: xr.Variable((), default) for key, (_, default) in _OPTIONAL.items()} | dict(dataset.variables)
+    defaults = {key: default for key, (_, default) in _OPTIONAL.items()}
+    if dataset.attrs.get("raw"):
+        defaults["land_fraction"] = np.nan  # for the land mask to fill
+    variables = {key: xr.Variable((), default) for key, default in defaults.items()} | dict(dataset.variables)
     full = {key: spread(variables[key], dims, key) for key, dims in layout.items() if key in variables}
     pixels = xr.Dataset(full, {"wavelength": nm.astype(float)}, dataset.attrs).sortby("wavelength")
     return pixels.set_coords(["time", "ix", "iy", "longitude", "latitude"])

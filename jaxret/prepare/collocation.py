@@ -9,9 +9,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from jaxret.errors import InputError, InputWarning
+from jaxret.geometry import distance_km as distance_km
 from jaxret.io.aeronet import Aeronet
 
-EARTH_RADIUS_KM = 6371.0
 SAME_SITE_KM = 50.0
 
 _SHORT_FIT_NM = (335, 505)
@@ -136,13 +136,6 @@ def solar_day(time: ArrayLike, longitude_deg: ArrayLike) -> np.ndarray:
 def solar_offset(longitude_deg: ArrayLike) -> np.ndarray:
     """Local mean solar time minus UTC."""
     return np.round(240 * ((np.asarray(longitude_deg) + 180) % 360 - 180)).astype("timedelta64[s]")
-
-
-def distance_km(lat1_deg: ArrayLike, lon1_deg: ArrayLike, lat2_deg: ArrayLike, lon2_deg: ArrayLike) -> np.ndarray:
-    """Along a great circle, by the haversine."""
-    lat1, lon1, lat2, lon2 = (np.radians(angle) for angle in (lat1_deg, lon1_deg, lat2_deg, lon2_deg))
-    haversine = np.sin((lat2 - lat1) / 2) ** 2 + np.cos(lat1) * np.cos(lat2) * np.sin((lon2 - lon1) / 2) ** 2
-    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
 
 
 def nearest_row(own_time: np.ndarray, usable: np.ndarray, time: ArrayLike, window_min: float) -> np.ndarray:

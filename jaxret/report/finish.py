@@ -29,7 +29,7 @@ def input_names(*inputs: Any) -> list[str]:
         if isinstance(item, str | os.PathLike):
             folder = os.path.isdir(item)
             names.extend(input_names(*as_sources(item)) if folder else [Path(item).name])
-        elif isinstance(item, xr.Dataset):
+        elif isinstance(item, xr.Dataset | xr.DataTree):
             source = item.encoding.get("source") or item.attrs.get("source")
             names.append(Path(source).name if source else "Dataset")
         elif isinstance(item, Iterable):

@@ -15,6 +15,7 @@ _OPTIONS = {
     "no2": "--no2-du",
     "water": "--water-cm",
     "albedo": "--albedo",
+    "land": "--land-fraction",
     "shape": "--shape",
 }
 

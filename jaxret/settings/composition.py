@@ -9,14 +9,15 @@ from jaxret.errors import InputError
 from jaxret.settings.base import Site, Spectrum, common, option
 from jaxret.settings.components import ComponentSettings
 from jaxret.settings.constraints import parse_changes
+from jaxret.settings.pixels import PixelSettings
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(ComponentSettings):
+class Settings(ComponentSettings, PixelSettings):
     """Volumes of black carbon, brown carbon, iron oxide, dust, salts and water from multi-angle radiances."""
 
-    inputs_help = "SDATA files, or sky scans"
-    aeronet_help = "AERONET AOD files, for sky scans"
+    inputs_help = "SDATA files, PACE level 1C granules of HARP2 or SPEXone, or sky scans"
+    aeronet_help = "AERONET files: the AOD beside sky scans, or AOD and inversions to compare satellite pixels with"
     uniform_names: ClassVar[dict[str, tuple[str, ...]]] = {"radiance_noise": ("radiance_error", "sky_error")}
 
     single_pixel: bool = option(False, "fit each pixel alone, with no smoothness in space or time")
@@ -25,9 +26,6 @@ class Settings(ComponentSettings):
         "changes to priors and smoothness, as BC.sigma=0.5,layer_height_km.space=0.2",
         parse=parse_changes,
         metavar="UNKNOWN.KEY=VALUE,...",
-    )
-    polarisation_plane: str = option(
-        "meridian", "what Q and U of the SDATA files refer to", choices=("meridian", "principal_plane")
     )
 
     shape: str = common(
@@ -52,7 +50,6 @@ class Settings(ComponentSettings):
     streams: int = common("streams")
     plane_parallel: bool = common("plane_parallel")
 
-    radiance_error: float = common("radiance_error", default=0.03, help="relative error of I seen from above")
     sky_error: float = option(0.05, "relative error of I seen from the ground", between=(1e-4, 1))
     calibration_error: float = common(
         "calibration_error", default=0.0, help="relative error that a band's views from above share"
@@ -60,7 +57,6 @@ class Settings(ComponentSettings):
     sky_calibration_error: float = option(
         0.03, "relative error that a band's views from the ground share", between=(0, 1)
     )
-    polarisation_error: float = option(0.005, "error of Q / I, U / I and the degree of polarisation", between=(1e-5, 1))
     aod_error: float = common(
         "aod_error", help="error of a measured AOD; beside a sky scan, at air mass 1", between=(1e-4, 1)
     )

@@ -1,4 +1,4 @@
-"""From SDATA files, sky scans or Datasets to one Dataset of screened pixels."""
+"""From a polarimeter's files, sky scans or Datasets to one Dataset of screened pixels."""
 
 import warnings
 from pathlib import Path
@@ -7,11 +7,13 @@ import numpy as np
 import xarray as xr
 
 from jaxret.errors import InputError, InputWarning
-from jaxret.io.aeronet import AeronetSources
+from jaxret.io.aeronet import AeronetSources, given_sites
 from jaxret.io.pixels import RADIANCES, as_pixels, join_pixels
-from jaxret.io.sdata import read_sdata
+from jaxret.io.polarimeters import nothing_kept, pixels_of, reader_of
 from jaxret.io.sky import is_sky_scan
-from jaxret.io.sources import Kind, Sources, as_sources, file_kind, source_name
+from jaxret.io.sources import Sources, as_sources, source_name
+from jaxret.prepare.overpasses import aeronet_beside
+from jaxret.prepare.polarimeter import completed
 from jaxret.prepare.sky.flags import Flag as ScanFlag
 from jaxret.prepare.sky.scans import prepare_scans
 from jaxret.prepare.surroundings import AIR, ORIGINS
@@ -22,6 +24,8 @@ from .flags import Flag
 from .surroundings import with_surroundings
 
 _FEWEST_RADIANCES = 6
+_FOR_PIXELS = ("box", "near", "land_fraction", "cloud_screen")
+_FOR_COMPARISON = ("max_distance_km", "aod_window_min", "ssa_window_min", "summary_min_aod")
 _SKY_SETTINGS = (
     "site",
     "albedo",
@@ -46,30 +50,68 @@ _POSSIBLE = {  # an aureole or a glint can be very bright
 
 
 def read_pixels(inputs: Sources, aeronet: AeronetSources | None, settings: Settings) -> xr.Dataset:
-    """Every pixel in input order, with `flag` 0 for those fit to invert and `source` numbering the inputs."""
+    """The measurements of a run, ready to fit.
+
+    Args:
+        inputs: a polarimeter's files or Datasets, or sky scans.
+        aeronet: the AOD beside sky scans, or what to compare pixels from above with.
+        settings: the command's options.
+
+    Returns:
+        Every pixel of the region in input order, with `flag` 0 for those fit to invert and `source` numbering the
+        inputs.
+    """
     if not (sources := as_sources(inputs)):
-        raise InputError("no SDATA file or sky scan was given")
-    if all(map(is_sky_scan, sources)):
+        raise InputError("no polarimeter file or sky scan was given")
+    # The readers are asked first, since the test for a sky scan would load a whole granule.
+    scans = [source for source in sources if reader_of(source) is None and is_sky_scan(source)]
+    if len(scans) == len(sources):
         pixels = _from_scans(sources, aeronet, settings)
+    elif scans:
+        name = source_name(scans[0])
+        raise InputError(f"{name} is a sky scan, which cannot be fitted in one run with other kinds of input")
     else:
-        parts = [with_surroundings(_from_source(source, settings), settings) for source in sources]
-        if aeronet:
-            warnings.warn("--aeronet serves sky scans only; an SDATA file carries its own AOD", InputWarning, 2)
-        pixels = join_pixels([part.assign(source=xr.full_like(part.ix, number)) for number, part in enumerate(parts)])
-        pixels["flag"] = xr.where(pixels.clear, Flag.GOOD, Flag.CLOUD)
+        pixels = _with_aeronet(_from_polarimeters(sources, settings), aeronet, settings)
+    for name in _FOR_PIXELS + _FOR_COMPARISON if scans else ():
+        settings.warn_if_set(name, "it is not for sky scans")
     return _screened(pixels, ", ".join(map(source_name, sources[:3])), settings)
 
 
-def _from_source(source: Path | xr.Dataset, settings: Settings) -> xr.Dataset:
-    name = source_name(source)
-    if is_sky_scan(source):
-        raise InputError(f"{name} is a sky scan, which cannot be fitted in one run with other kinds of input")
-    if isinstance(source, xr.Dataset):
-        pixels = as_pixels(source, name)
-    elif (kind := file_kind(source)) is Kind.SDATA:
-        pixels = read_sdata(source, polarisation_plane=settings.polarisation_plane)
-    else:
-        raise InputError(f"{name} is {kind.value}, not an SDATA file or a sky scan")
+def _from_polarimeters(sources: list[Path | xr.Dataset], settings: Settings) -> xr.Dataset:
+    parts, empty, any_raw = [], [], False
+    for number, source in enumerate(sources):
+        if (part := pixels_of(source, settings)) is None:
+            empty.append(source)
+            continue
+        _require_radiances(part, source_name(source))
+        any_raw |= bool(part.attrs.get("raw"))
+        part = with_surroundings(completed(part, settings), settings)
+        parts.append(part.assign(source=xr.full_like(part.ix, number)))
+    if not parts:
+        raise InputError(nothing_kept(empty, settings))
+    if empty:
+        warnings.warn(nothing_kept(empty, settings), InputWarning, 3)
+    if not any_raw:
+        settings.warn_if_set("cloud_screen", "these files have a cloud mask of their own")
+    pixels = join_pixels(parts)
+    if described := dict.fromkeys(part.attrs["measurements"] for part in parts if "measurements" in part.attrs):
+        pixels.attrs["measurements"] = ", ".join(described)
+    return pixels.assign(flag=xr.where(pixels.clear, Flag.GOOD, Flag.CLOUD))
+
+
+def _with_aeronet(pixels: xr.Dataset, aeronet: AeronetSources | None, settings: Settings) -> xr.Dataset:
+    if not (pixels.vza_deg.notnull() & ~pixels.looks_up).any():
+        if aeronet:
+            message = "--aeronet serves sky scans and views from above; an SDATA file from the ground has its own AOD"
+            warnings.warn(message, InputWarning, 3)
+    elif sites := given_sites(aeronet, settings.date_order):
+        return pixels.assign(aeronet_beside(pixels, sites, settings))
+    for name in _FOR_COMPARISON:
+        settings.warn_if_set(name, "no pixels are compared with --aeronet")
+    return pixels
+
+
+def _require_radiances(pixels: xr.Dataset, name: str) -> None:
     if not any(quantity in pixels for quantity in RADIANCES):
         raise InputError(f"{name} holds no radiances, and optical depths alone cannot tell the composition")
     from_above = (pixels.vza_deg.notnull() & ~pixels.looks_up).any(("wavelength", "view"))
@@ -77,7 +119,6 @@ def _from_source(source: Path | xr.Dataset, settings: Settings) -> xr.Dataset:
         warnings.warn(
             f"{name}: the observer is below 900 m; if it is a satellite, give HOBS in metres", InputWarning, 3
         )
-    return pixels
 
 
 def _from_scans(sources: Sources, aeronet: AeronetSources | None, settings: Settings) -> xr.Dataset:

@@ -11,6 +11,7 @@ from jaxret.prepare.shapes import named_shape_origin
 from jaxret.prepare.surroundings import AIR, ORIGINS
 from jaxret.report.budget import budget_variable
 from jaxret.report.flags import assumptions_summary, flag_summary, flag_variable
+from jaxret.report.overpasses import COMPARED, overpass_summary
 from jaxret.report.variables import described, spread
 from jaxret.retrievals.components.errors import INDEX_ERROR_NAME, ComponentFlag, component_flag
 from jaxret.retrievals.components.fractions import SOOT_RATIO
@@ -92,6 +93,7 @@ def build_result(
         {f"{name}_error": budget_variable(PER_BAND, budgets[name], name.upper()) for name in budgets}
     )
     given = ["sza_deg", "vza_deg", "raa_deg", *AIR, "elevation_m", "land_fraction", "albedo", *ORIGINS, *quantities]
+    given += ["land_origin", *COMPARED]
     result = result.assign({name: pixels[name].variable for name in given if name in pixels})
     result = result.assign({f"measured_{name}": pixels[name].variable for name in ("aod", "aaod") if name in pixels})
     flags = pixels.flag.values.copy()
@@ -126,6 +128,8 @@ def summary(result: xr.Dataset) -> str:
         The flags, the median AOD, SSA and volumes, and what was assumed.
     """
     lines = [f"Pixels: {flag_summary(result.flag)}"]
+    if "measurements" in result.attrs:
+        lines.append(f"Measurements: {result.attrs['measurements']}")
     if result.residual.notnull().any():
         lines.append(f"Median residual {float(result.residual.median()):.2%}")
     if not (good := result.isel(obs=result.flag.values == 0)).sizes["obs"]:
@@ -148,4 +152,4 @@ def summary(result: xr.Dataset) -> str:
             lines.append(f"  {name:5}{median(one, 'volume_concentration', 4)}{note}")
         if low := int(np.sum(good.get("component_flag", 0) == ComponentFlag.LOW_AOD)):
             lines.append(f"In {low:,} of the good pixels the AOD is too low to trust the components (component_flag)")
-    return "\n".join(lines + assumptions_summary(result))
+    return "\n".join(lines + overpass_summary(result) + assumptions_summary(result))

@@ -23,6 +23,7 @@ from jaxret.retrievals.components.library import Library, choose_library
 from jaxret.rt import Solver
 from jaxret.settings.composition import Settings
 
+from .duration import announce_duration
 from .errors import ERROR_SOURCES
 from .fit import Setup, default_stepper, fit_tile
 from .flags import Flag
@@ -58,8 +59,8 @@ def composition(
     """Fit multi-angle radiances with the volumes of aerosol components (Li et al. 2019), all pixels together.
 
     Args:
-        inputs: SDATA files, Datasets as `jaxret.io.read_sdata` gives them, or sky scans.
-        aeronet: AERONET files with the AOD beside the sky scans.
+        inputs: SDATA files, PACE level 1C granules, pixel Datasets (see `jaxret.io.as_pixels`), or sky scans.
+        aeronet: AERONET files: the AOD beside sky scans, or AOD and inversions to compare pixels from above with.
         solver: any `jaxret.rt.Solver`, in place of the one that `streams`, `stokes` and `plane_parallel` describe.
         optimiser: any least-squares optimiser of `jaxret.inverse`.
         execution: where and how to compute.
@@ -72,6 +73,7 @@ def composition(
     library = choose_library(chosen)
     pixels = read_pixels(inputs, aeronet, chosen)
     attrs: dict[str, Any] = {"shape": chosen.shape, "mixing": chosen.mixing}
+    attrs["measurements"] = pixels.attrs.get("measurements")
     if chosen.mixing != "none":
         attrs["index_tables"] = library.label
     if not (sound := pixels.isel(obs=pixels.flag.values == 0)).sizes["obs"]:
@@ -88,6 +90,7 @@ def composition(
         tiles = group_tiles(stack.position, stack.coupling, chosen.tile_size, chosen.tile_overlap)
     else:
         tiles = cut_tiles(np.arange(len(stack.start))[:, None], _UNTIED_PIXELS_A_TILE, 0)
+    announce_duration(tiles, sound.sizes["obs"], sound.sizes["wavelength"], execution)
     setup = Setup(terms, library, optimiser, chosen.max_iterations, chosen.max_residual)
     for step in (SlopeStep(terms.optics.cheap), terms.signal) if setup.steps_here else ():
         compile_ahead(step, None, blank_bands(transfer, kernels, stack.known), chunk=1, execution=execution)
