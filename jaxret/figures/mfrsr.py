@@ -43,7 +43,7 @@ def _calibration(result: xr.Dataset) -> Figure:
     count = result.sizes["wavelength"]
     figure, panels = new_figure(count, size=(8, 1.2 + 1.5 * count), sharex=True, squeeze=False)
     days, half_day = result.day.values, np.timedelta64(12, "h")
-    month_ends = (result.month.values.astype("datetime64[M]") + 1).astype("datetime64[ns]")
+    month_ends = (result.month.values.astype("datetime64[M]") + np.timedelta64(1, "M")).astype("datetime64[ns]")
     marks = {
         "v0_daily": ("o", COLOURS[0], "against AERONET", half_day),
         "v0_langley_morning": ("<", COLOURS[1], "Langley, morning", half_day - np.timedelta64(4, "h")),

@@ -106,7 +106,7 @@ def _date_of_parts(table: Columns, group: TimeColumns) -> np.ndarray:
     dates = months + np.round(86400 * np.where(valid, day - 1, 0)).astype("timedelta64[s]")
     period = "datetime64[M]" if len(rest) == 2 else "datetime64[Y]"
     valid &= dates.astype(period) == months.astype(period)
-    return np.where(valid, dates, np.datetime64("NaT")).astype("datetime64[ns]")
+    return np.where(valid, dates, np.datetime64("NaT", "D")).astype("datetime64[ns]")
 
 
 def _is_dotted(table: Columns, group: TimeColumns) -> bool:

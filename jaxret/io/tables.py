@@ -196,7 +196,7 @@ def _look_alike(column: str, others: list[str], similarity: float) -> str | None
 
 
 def _concatenated(tables: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
-    fills = {"f": np.nan, "M": np.datetime64("NaT"), "O": ""}
+    fills = {"f": np.nan, "M": np.datetime64("NaT", "s"), "O": ""}
     dtypes = {column: values.dtype for table in tables for column, values in table.items()}
     rows = [len(next(iter(table.values()))) for table in tables]
     return {

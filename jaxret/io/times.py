@@ -65,7 +65,7 @@ def parse_times(
     # A matchup table repeats each time for every wavelength.
     row_of, distinct = pd.factorize(pd.Series(cells, dtype=object).fillna("").astype(str))
     text = pd.Series(distinct, dtype=object).str.strip().str.lower()
-    times = np.full(len(text), np.datetime64("NaT"), "datetime64[ns]")
+    times = np.full(len(text), np.datetime64("NaT", "s"), "datetime64[ns]")
     plain = text.str.fullmatch(_PLAIN_ISO).to_numpy(dtype=bool)
     if plain.any():
         parsed = pd.to_datetime(text[plain].str.upper().str.rstrip("Z"), format="ISO8601", errors="coerce")
@@ -147,9 +147,9 @@ def _dates(parts: pd.DataFrame, order: str) -> np.ndarray:
     month, day = np.where(np.isnan(named), _number(field["m"]), named), _number(field["d"])
     valid = (year >= _YEARS[0]) & (year <= _YEARS[1]) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
     months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(int).astype("datetime64[M]")
-    dates = months.astype("datetime64[D]") + np.where(valid, day - 1, 0).astype(int)
+    dates = months.astype("datetime64[D]") + np.where(valid, day - 1, 0).astype(int).astype("timedelta64[D]")
     valid &= dates.astype("datetime64[M]") == months
-    return np.where(valid, dates, np.datetime64("NaT")).astype("datetime64[ns]")
+    return np.where(valid, dates, np.datetime64("NaT", "D")).astype("datetime64[ns]")
 
 
 def _time_of_day(parts: pd.DataFrame) -> np.ndarray:
@@ -167,7 +167,7 @@ def _time_of_day(parts: pd.DataFrame) -> np.ndarray:
     valid &= np.isfinite(named_hours)
     offset_s = np.where(parts["sign"] == "", 3600 * np.nan_to_num(named_hours), offset_s)
     since_midnight = np.round((clock_s - offset_s) * 1e9).astype("int64").astype("timedelta64[ns]")
-    return np.where(valid & (clock_s <= 86400), since_midnight, np.timedelta64("NaT"))
+    return np.where(valid & (clock_s <= 86400), since_midnight, np.timedelta64("NaT", "s"))
 
 
 def _number(text: pd.Series) -> np.ndarray:

@@ -252,7 +252,7 @@ def _nearer(rows: np.ndarray, gaps_min: np.ndarray) -> np.ndarray:
 
 def _take(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """values[rows], with NaN, NaT or False for row -1."""
-    fill = {"M": np.datetime64("NaT"), "b": False}.get(values.dtype.kind, np.nan)
+    fill = {"M": np.datetime64("NaT", "s"), "b": False}.get(values.dtype.kind, np.nan)
     return np.concatenate([values, np.full((1, *values.shape[1:]), fill, values.dtype)])[rows]
 
 

@@ -65,7 +65,7 @@ def nearby_sites(record: xr.Dataset, sites: Sequence[Aeronet]) -> Nearby:
     for each in sites:
         km = distance_km(record.latitude, record.longitude, each.site.latitude_deg, each.site.longitude_deg)
         if (near := np.asarray(km <= SAME_SITE_KM)).any():
-            nearby.append((each, np.where(near, record.time.values, np.datetime64("NaT"))))
+            nearby.append((each, np.where(near, record.time.values, np.datetime64("NaT", "s"))))
     if sites and not nearby:
         names = ", ".join(dict.fromkeys(each.site.name for each in sites))
         raise InputError(f"{source_name(record)} is not within {SAME_SITE_KM:g} km of the AERONET site {names}")

@@ -50,7 +50,7 @@ def test_any_bytes_as_an_aeronet_file(path, content):
         record = read_aeronet(path)
         time = (record.inversions if record.aod is None else record.aod).time.values
         assert len(time) > 0
-        assert (np.diff(time) > np.timedelta64(0)).all()
+        assert (np.diff(time) > np.timedelta64(0, "s")).all()
 
 
 @given(

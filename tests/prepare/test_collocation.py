@@ -39,7 +39,7 @@ def test_the_uv_fit_ignores_channels_past_500_nm():
 
 def test_aod_is_linear_in_time_within_the_window_and_never_across_a_night():
     record = sun([-20, 20, 1400], np.outer([1, 2, 9], curved(CHANNELS_NM)))
-    time = np.append(at(-36, -30, -10, 0, 20, 30, 1390), np.datetime64("NaT"))
+    time = np.append(at(-36, -30, -10, 0, 20, 30, 1390), np.datetime64("NaT", "s"))
     assert_allclose(collocation.aod_at(record, time, 440)[:, 0], [np.nan, 1, 1.25, np.nan, 2, 2, 9, np.nan])
 
 

@@ -81,10 +81,10 @@ class Record:
         """The part's samples, and those of any part that are on its days or within a margin of them."""
         day = self.station.day
         days, (first, last) = np.unique(day[part]), _span(day[part])
-        offset = self.station.solar_offset
+        offset, one_day = self.station.solar_offset, np.timedelta64(1, "D")
         found = [np.arange(part.start, part.stop)]
         for other, (start, end) in zip(self.parts, self._spans, strict=True):
-            if other != part and start <= last + 1 and end >= first - 1:
+            if other != part and start <= last + one_day and end >= first - one_day:
                 local = self.time[other] + offset
                 wanted = [np.isin((local + step).astype("datetime64[D]"), days) for step in (-margin, margin)]
                 found.append(other.start + np.flatnonzero(np.any(wanted, axis=0) | np.isin(day[other], days)))

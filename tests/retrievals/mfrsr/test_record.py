@@ -122,7 +122,7 @@ def test_a_spoiled_sample_or_a_dead_channel_takes_no_other_with_it(simulated, se
     spoiled.total[rows[0]] = -1
     spoiled.total[rows[1]] = 1e9
     spoiled.pressure_hpa[rows[2]] = 0
-    spoiled.time.values[rows[3]] = np.datetime64("NaT")
+    spoiled.time.values[rows[3]] = np.datetime64("NaT", "s")
     spoiled.total[rows[4], 0] *= 0.9
     spoiled.diffuse[:, -1] = np.nan
     expected = seen.flag.copy()

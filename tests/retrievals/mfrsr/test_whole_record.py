@@ -44,7 +44,7 @@ def test_a_record_written_in_parts_equals_the_one_in_memory(simulated, monkeypat
     given = {"aeronet": replace(aeronet, inversions=inversions), "channels_nm": (380, 440)}
     # The second dusty day comes in two pieces, with its cloud at the cut, and one time is unknown.
     record = record.isel(obs=np.r_[1600:1845, 0:1230, 1230:1600, 5]).copy(deep=True)
-    record.time.values[-1] = np.datetime64("NaT")
+    record.time.values[-1] = np.datetime64("NaT", "s")
     whole = jaxret.mfrsr(record, **given)
     monkeypatch.setattr("jaxret.prepare.shadowband.record.PART_SAMPLES", 100)
     for name in "parts.nc", "parts.csv":
