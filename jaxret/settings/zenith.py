@@ -13,7 +13,7 @@ class Settings(CommandSettings):
     """Dust AOD from the radiance of the zenith alone."""
 
     inputs_help = "zenith tables (time, radiance_440, ... in W m-2 sr-1 nm-1), or principal-plane scans"
-    aeronet_help = "AERONET AOD files, to compare with and to give the site; the retrieval does not use their AOD"
+    aeronet_help = "AERONET AOD files: they give the site, an AOD to compare with, and a flag for fine aerosol"
     uniform_names: ClassVar[dict[str, tuple[str, ...]]] = {
         "calibration_error": ("radiance_error",),
         "relative_albedo_error": ("albedo_error",),
@@ -55,7 +55,10 @@ class Settings(CommandSettings):
         "max_residual", default=0.2, help="flag a fit whose relative RMS misfit is larger, as cloud"
     )
     outlier_level: float = option(
-        0.05, "significance level of the Thompson tau test on each day's AOD; 0 turns it off", between=(0, 0.5)
+        0.05, "significance level of the Thompson tau test for passing cloud; 0 turns it off", between=(0, 0.5)
+    )
+    max_angstrom: float = option(
+        0.8, "flag haze as not dust where AERONET's Angstrom exponent is larger than this", between=(-1, 5)
     )
     date_order: str | None = common("date_order")
     time_zone: str | None = common("time_zone")

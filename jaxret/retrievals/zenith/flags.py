@@ -15,3 +15,5 @@ class Flag(IntEnum):
     LOAD_BEYOND_TABLE = 8
     NOT_CONVERGED = 9
     BAD_INPUT = 10
+    NOT_DUST = 11  # AERONET finds fine particles
+    DARKER_THAN_CLEAN_AIR = 12

@@ -20,12 +20,19 @@ DEFAULTS = {"waso_cm3": 2000.0, "slope_factor": 1.0}
 def forward(
     kernels: Kernels, scene: Mapping[str, ArrayLike], solver: Solver | None = None, model: str = "desert"
 ) -> dict[str, Array]:
-    """One observation: the zenith `radiance`, in 1/sr for a beam of irradiance 1, and the `aod`, by channel.
+    """Compute the radiance of the zenith and the AOD for one observation. It is a pure function, fit for `jax.grad`.
 
-    `kernels` come from `load_kernels(phase=True, moments=solver.streams + 1)`. `scene` holds `wavelength_nm`, one for
-    each channel, and `mineral_cm3`, `sza_deg` and `albedo`, each one number or one for each channel. So may it
-    `pressure_hpa`, `ozone_optical_depth`, `no2_optical_depth` and `waso_cm3`; `slope_factor`, one number or three,
-    scales the exponents that tie the dust modes to `mineral_cm3`.
+    Args:
+        kernels: from `jaxret.particles.load_kernels(phase=True, moments=solver.streams + 1)`.
+        scene: `wavelength_nm`, one for each channel; and `mineral_cm3`, `sza_deg` and `albedo`, each one number or one
+            for each channel. It may also hold `pressure_hpa`, `ozone_optical_depth`, `no2_optical_depth` and
+            `waso_cm3`; and `slope_factor`, one number or three, which scales the exponents that tie the dust modes to
+            `mineral_cm3`.
+        solver: any `jaxret.rt.Solver`. The default has 16 streams.
+        model: "desert" or "transported".
+
+    Returns:
+        By channel, the `radiance` in 1/sr for a beam of irradiance 1, and the `aod`.
     """
     solver = solver or choose_solver("zenith", streams=16)
     arrays = {

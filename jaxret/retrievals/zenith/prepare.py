@@ -38,7 +38,7 @@ def prepare_record(inputs: Sources, aeronet: Aeronet | None, settings: Settings)
 
 
 def with_sun_and_site(record: xr.Dataset, aeronet: Aeronet | None, settings: Settings) -> xr.Dataset:
-    """AERONET gives the position only: the method is meant to stand alone."""
+    """Of the surroundings, AERONET gives only the position: the method is meant to stand alone."""
     record = with_place(record, [aeronet] if aeronet else [], settings.site)
     at_site(record, aeronet)
     record = with_surroundings(record, [], settings, Defaults())
@@ -60,6 +60,7 @@ def site_scene(observation: xr.Dataset, settings: Settings) -> tuple[dict[str, n
         "ozone_optical_depth": observation.ozone_du.values * ozone,
         "no2_optical_depth": observation.no2_du.values * no2,
         "waso_cm3": np.array(settings.waso_cm3),
+        "slope_factor": np.ones(3),
     }
     return scene, irradiance
 

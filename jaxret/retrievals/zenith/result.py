@@ -42,7 +42,14 @@ def assemble(record: xr.Dataset, fits: dict[str, np.ndarray], flag: np.ndarray) 
 
 
 def summary(result: xr.Dataset) -> str:
-    """A few lines on a result of `zenith`."""
+    """Describe a result in a few lines.
+
+    Args:
+        result: what `jaxret.zenith` returned, or its file as `jaxret.read_result` opens it.
+
+    Returns:
+        Counts of the flags, the AOD near 500 nm, its agreement with the direct sun's, and what was assumed.
+    """
     lines = [f"Observations: {flag_summary(result.flag)}"]
     good = result.isel(obs=result.flag.values == 0).sel(wavelength=500, method="nearest")
     if good.sizes["obs"]:

@@ -38,9 +38,17 @@ def simulate(
     execution: Execution | None = None,
     **options: Any,
 ) -> xr.Dataset:
-    """A zenith table for dust densities at UTC times, with the true AOD as `aod_440` and so on. Night gives NaN.
+    """Simulate a zenith table.
 
-    `options` are those of `zenith`, and must include `site`.
+    Args:
+        mineral_cm3: the number density of dust at the ground, in particles per cm3: one, or one for each time.
+        time: times in UTC.
+        solver: as for `jaxret.zenith`.
+        execution: as for `jaxret.zenith`.
+        **options: those of `jaxret.zenith`, which must include `site`.
+
+    Returns:
+        `radiance_440` and so on in W m-2 sr-1 nm-1, NaN at night, and the true AOD as `aod_440` and so on.
     """
     settings = Settings.resolve(**options)
     time, density = np.broadcast_arrays(

@@ -65,7 +65,9 @@ class _Node:
 
         def logarithms(factors: Array) -> dict[str, Array]:
             scaled = {"albedo": site["albedo"] * factors[0], "waso_cm3": site["waso_cm3"] * factors[1]}
-            scene = site | scaled | {"slope_factor": factors[2:], "sza_deg": node["sza_deg"]}
+            scene = (
+                site | scaled | {"slope_factor": site.get("slope_factor", 1) * factors[2:], "sza_deg": node["sza_deg"]}
+            )
             signal = forward(kernels, scene | {"mineral_cm3": mineral_cm3(node["load"])}, self.solver, self.model)
             return jax.tree.map(jnp.log, signal)
 
@@ -83,7 +85,19 @@ def tabulate(
     model: str,
     execution: Execution | None = None,
 ) -> Table:
-    """Run `forward` at the nodes. `site` is its scene, with `waso_cm3` but without the sun angle and the dust."""
+    """Run `forward` at the nodes of a site's table.
+
+    Args:
+        kernels: as for `forward`.
+        site: the scene of `forward`, with `waso_cm3` but without the sun angle and the dust.
+        sza_range_deg: the least and the greatest solar zenith angle that the table is to hold.
+        solver: any `jaxret.rt.Solver`.
+        model: "desert" or "transported".
+        execution: device, precision and Dask.
+
+    Returns:
+        The table, as `Inversion` takes it.
+    """
     sun, load = chebyshev.chebpts1(_SZA_NODES), chebyshev.chebpts1(_LOAD_NODES)
     grid = np.meshgrid(np.interp(sun, (-1, 1), sza_range_deg), load, indexing="ij")
     nodes = {"sza_deg": grid[0].ravel(), "load": grid[1].ravel()}

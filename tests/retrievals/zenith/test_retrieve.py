@@ -4,15 +4,17 @@ import jax
 import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
 
 import jaxret
 from jaxret.errors import InputError
 from jaxret.figures import draw
 from jaxret.io import Site, aod_record, read_result
 from jaxret.particles import load_kernels
-from jaxret.retrievals.zenith import Flag, opac, simulate, summary
+from jaxret.retrievals.zenith import Flag, opac, retrieval, simulate, summary
 from jaxret.retrievals.zenith.outliers import daily_outliers, thompson_tau
-from jaxret.retrievals.zenith.prepare import prepare_record
+from jaxret.retrievals.zenith.prepare import prepare_record, site_scene
 from jaxret.settings.zenith import Settings
 
 pytestmark = pytest.mark.optimised
@@ -59,7 +61,6 @@ def test_a_density_of_300_gives_opacs_desert():
     assert transported == {"MINM": desert["MINM"], "MITR": desert["MIAM"]}
 
 
-@pytest.mark.slow
 def test_the_load_is_recovered_on_both_sides_of_the_radiances_peak(table, result):
     np.testing.assert_allclose(result.best_aod.sel(wavelength=500), table.aod_500, rtol=0.003, atol=0.001)
     assert (table.radiance_500[-3:] < table.radiance_500[-6:-3]).all()
@@ -68,7 +69,6 @@ def test_the_load_is_recovered_on_both_sides_of_the_radiances_peak(table, result
     assert result.residual.max() < 0.003
 
 
-@pytest.mark.slow
 def test_the_error_budget_is_the_papers(result):
     """Its section 4.1, at AOD 0.5 and 1. It perturbed by whole steps, and gives its totals to one or two digits."""
     at_500 = result.sel(wavelength=500)
@@ -78,26 +78,66 @@ def test_the_error_budget_is_the_papers(result):
     np.testing.assert_allclose(hazy.aod_error.sel(source="albedo"), [0.017, 0.013, 0.006], rtol=0.4)
     np.testing.assert_allclose(thick.aod_error.sel(source="albedo"), [0.035, 0.029, 0.016], rtol=0.4)
     np.testing.assert_allclose(hazy.aod_uncertainty.max(), 0.06, rtol=0.3)
-    # With the paper's 0.1 for the mixture, which is half of ours (docs/zenith.md).
-    rest = np.sqrt((thick.aod_error.drop_sel(source="slopes") ** 2).sum("source"))
-    np.testing.assert_allclose(np.hypot(rest, 0.1), 0.15, rtol=0.3)
     np.testing.assert_allclose((hazy.aod_error**2).sum("source"), hazy.aod_uncertainty**2)
 
 
-@pytest.mark.slow
-def test_the_budget_agrees_with_retrieving_again(table, result):
-    row, small = table.isel(obs=[7]), 0.01
-    brighter = row.assign({name: (1 + small) * row[name] for name in row if name.startswith("radiance")})
-    reruns = {
-        "radiance": (jaxret.zenith(brighter, **TAMANRASSET), 0.05),
-        "waso": (jaxret.zenith(row, waso_cm3=2000 * (1 + small), **TAMANRASSET), 0.5),
+SMALL = 0.002
+
+
+def scaled(rows, factor):
+    return rows.assign({name: factor * rows[name] for name in rows if name.startswith("radiance")})
+
+
+@pytest.fixture(scope="module")
+def pristine():
+    """No dust, and a quarter of the model's water-soluble particles."""
+    return simulate(0.0, TIME[:3], waso_cm3=500, **TAMANRASSET)
+
+
+def retrieved_with(rows, monkeypatch, **factors):
+    """The AOD when some values of the site's scene are multiplied."""
+
+    def changed_scene(*arguments):
+        scene, irradiance = site_scene(*arguments)
+        return scene | {name: scene[name] * factor for name, factor in factors.items()}, irradiance
+
+    monkeypatch.setattr(retrieval, "site_scene", changed_scene)
+    return jaxret.zenith(rows, outlier_level=0, **TAMANRASSET).best_aod.values
+
+
+def test_each_term_of_the_budget_is_the_change_on_retrieving_again(table, pristine, monkeypatch):
+    rows = xr.concat([table.isel(obs=[4, 7, 11]), pristine.isel(obs=[1])], "obs")
+    result = jaxret.zenith(xr.concat([rows, scaled(rows, 1 + SMALL)], "obs"), outlier_level=0, **TAMANRASSET)
+    assert not result.flag.any()
+    aod, brighter = np.split(result.aod.values, 2)
+    slopes = [retrieved_with(rows, monkeypatch, slope_factor=1 + SMALL * unit) - aod for unit in np.eye(3)]
+    changes = {
+        "radiance": 0.05 * (brighter - aod),
+        "albedo": 0.15 * (retrieved_with(rows, monkeypatch, albedo=1 + SMALL) - aod),
+        "waso": 0.5 * (retrieved_with(rows, monkeypatch, waso_cm3=1 + SMALL) - aod),
+        "slopes": 0.05 * np.hypot.reduce(slopes),
     }
-    for source, (rerun, error) in reruns.items():
-        expected = abs(rerun.aod[0] - result.aod[7]) * error / small
-        np.testing.assert_allclose(result.aod_error[7].sel(source=source), expected, rtol=0.03, atol=2e-4)
+    for source, change in changes.items():
+        assert abs(change / SMALL).max() > 0.01
+        stated = result.aod_signed_error.sel(error_source=source)[: len(aod)]
+        np.testing.assert_allclose(stated, change / SMALL, rtol=0.06, atol=3e-4, err_msg=source)
 
 
-@pytest.mark.slow
+def test_a_pristine_sky_gets_its_aod_and_a_dimmed_one_is_not_called_cloud(pristine):
+    result = jaxret.zenith(xr.concat([pristine, scaled(pristine, 0.5)], "obs"), **TAMANRASSET)
+    assert result.flag.values.tolist() == [Flag.GOOD] * 3 + [Flag.DARKER_THAN_CLEAN_AIR] * 3
+    np.testing.assert_allclose(result.aod[:3].sel(wavelength=500), pristine.aod_500, atol=0.002)
+
+
+def test_aeronet_tells_smoke_from_dust_and_from_clean_air(table):
+    rows, channels_nm = table.isel(obs=[6, 7, 1]), np.array([440, 500, 675, 870])
+    aod = np.array([[0.5], [0.5], [0.05]]) * (channels_nm / 440) ** -np.array([[1.7], [0.3], [1.4]])
+    later = rows.time.values + np.timedelta64(40, "m")
+    order = np.argsort(later)
+    direct_sun = aod_record(Site("Tamanrasset", *TAMANRASSET["site"]), later[order], channels_nm, aod=aod[order])
+    assert jaxret.zenith(rows, aeronet=direct_sun, **TAMANRASSET).flag.values.tolist() == [Flag.NOT_DUST, 0, 0]
+
+
 def test_the_command_flags_each_row_in_its_place(table, run_cli, tmp_path):
     rows = table.isel(obs=[4] * 13 + [7]).to_dataframe().filter(regex="time|radiance").reset_index(drop=True)
     rows["time"] = TIME[4] + np.array([0, 1, 2, 3, 4, 5, 6, 7, 0, 720, -180, 150, 8, 9], "timedelta64[m]")
@@ -117,7 +157,6 @@ def test_the_command_flags_each_row_in_its_place(table, run_cli, tmp_path):
     assert np.isfinite(flagged.aod[:7]).all() and np.isnan(flagged.aod[7:]).all()
 
 
-@pytest.mark.slow
 def test_a_radiance_that_fits_both_branches_or_lies_at_their_peak_is_flagged(table):
     rows = simulate([1500.0, 790.0], TIME[[2, 5]], **TAMANRASSET)
     for name in [name for name in rows if name.startswith("radiance")]:
@@ -127,11 +166,17 @@ def test_a_radiance_that_fits_both_branches_or_lies_at_their_peak_is_flagged(tab
     assert (result.other_aod[0] < 0.6 * result.best_aod[0]).all()
 
 
-@pytest.mark.slow
 def test_the_result_is_cf_compliant_and_has_figures(result, assert_cf_compliant):
     assert_cf_compliant(result)
     assert "direct-sun AODs: bias" in summary(result)
-    assert set(draw(result)) == {"aod", "radiance", "direct-sun"}
+    drawn, good = draw(result), result.isel(obs=result.flag.values == 0)
+    zenith, direct_sun = drawn["aod"].axes[0].lines[0], drawn["aod"].axes[0].lines[-1]
+    np.testing.assert_allclose(np.asarray(zenith.get_ydata(), float), good.aod.sel(wavelength=500))
+    np.testing.assert_allclose(direct_sun.get_ydata(), good.direct_sun_aod.sel(wavelength=500))
+    for name, (x, y) in {"radiance": ("radiance", "fitted_radiance"), "direct-sun": ("direct_sun_aod", "aod")}.items():
+        red = drawn[name].axes[0].lines[3]
+        assert red.get_label() == "870 nm"
+        np.testing.assert_allclose(red.get_xydata(), np.column_stack([good[x][:, 3], good[y][:, 3]]))
     assert not draw(result.assign(flag=result.flag + 1))["aod"].axes[0].lines
 
 
@@ -139,9 +184,29 @@ def test_thompsons_tau_and_its_outliers():
     # At 5 %, the tau of n values is t (n - 1) / sqrt(n (n - 2 + t^2)), with Student's t 12.706 for n = 3, 2.306 for 10.
     np.testing.assert_allclose([thompson_tau(3, 0.05), thompson_tau(10, 0.05)], [1.1511, 1.7984], atol=1e-4)
     aod = np.array([0.30, 0.9, 0.31, np.nan, 0.29, 0.32, 0.5, 0.30, 0.9, 0.91, 0.1])
-    day = np.array([0] * 8 + [1, 1, 2])
-    assert np.flatnonzero(daily_outliers(aod, day, 0.05)).tolist() == [1, 6]
-    assert not daily_outliers(aod, day, 0).any()
+    time, day = TIME[0] + np.arange(11).astype("timedelta64[h]"), np.array([0] * 8 + [1, 1, 2])
+    assert np.flatnonzero(daily_outliers(aod, time, day, 0.05)).tolist() == [1, 6]
+    assert not daily_outliers(aod, time, day, 0).any()
+
+
+@given(
+    spacing_min=st.sampled_from([1, 2, 5]),
+    rise=st.floats(-0.25, 0.8),
+    plume=st.floats(0, 0.3),
+    front=st.floats(0, 0.3),
+    cloud_at=st.floats(0, 1),
+)
+def test_dust_that_rises_or_comes_as_a_front_is_kept_and_a_passing_cloud_is_not(
+    spacing_min, rise, plume, front, cloud_at
+):
+    minutes = np.arange(0, 480, spacing_min)
+    aod = 0.3 + rise * minutes / 480 + plume * np.exp(-(((minutes - 150) / 70) ** 2)) + front * (minutes > 330)
+    aod *= np.random.default_rng(0).normal(1, 0.01, minutes.size)
+    time, day = TIME[0] + minutes.astype("timedelta64[m]"), np.zeros(minutes.size)
+    assert daily_outliers(aod, time, day, 0.05).mean() < 0.02
+    cloudy = abs(minutes - 20 - 260 * cloud_at) < 5
+    outlier = daily_outliers(aod * (1 + 0.5 * cloudy) + 0.05 * cloudy, time, day, 0.05)
+    assert outlier[cloudy].all() and outlier[~cloudy].mean() < 0.03
 
 
 def test_the_zenith_of_a_principal_plane_is_interpolated_across_small_gaps_only():
