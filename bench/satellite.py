@@ -17,7 +17,9 @@ PAPER_NODES = 8
 
 
 def main() -> None:
-    table = simulate(scenes()).to_dataframe().sample(ROWS, replace=True, random_state=0)
+    table = simulate(scenes()).to_dataframe()
+    weights = 1 / table.groupby("wavelength_nm")["aod"].transform("size")  # as many rows of each band
+    table = table.sample(ROWS, replace=True, weights=weights, random_state=0)
     with tempfile.TemporaryDirectory() as folder:
         table.to_csv(Path(folder, "all.csv"), index=False)
         table.iloc[:FEW_ROWS].to_csv(Path(folder, "few.csv"), index=False)

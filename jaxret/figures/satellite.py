@@ -11,16 +11,17 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from jaxret.figures.style import new_figure, say_empty, wavelength_colours
 from jaxret.report.comparison import agreement
-from jaxret.retrievals.satellite.summaries import aeronet_pairs, season_label
+from jaxret.retrievals.satellite.summaries import aeronet_pairs, season_label, spectrum_rows
 
 _MOST_PANELS = 6
 _MOST_LINES = 9
+_SWATH_PIXELS = 25
 
 
 def figures(result: xr.Dataset) -> dict[str, Figure]:
     good = _good_rows(result)
     drawn = {"map": _map(good)} if {"latitude", "longitude"} <= set(result.coords) else {}
-    drawn |= {"spectra": _spectra(good), "errors": _errors(result)}
+    drawn |= {"spectra": _spectra(result), "errors": _errors(result)}
     if "site_season" in result.dims:
         drawn["seasons"] = _seasons(result)
     if pairs := aeronet_pairs(result):
@@ -29,9 +30,8 @@ def figures(result: xr.Dataset) -> dict[str, Figure]:
 
 
 def _good_rows(result: xr.Dataset) -> pd.DataFrame:
-    names = [name for name in ("ssa", "ssa_uncertainty", "k", "ssa_true", "k_true") if name in result]
-    rows = result[names].to_dataframe().reset_index().dropna(subset="ssa")
-    return rows.assign(**{name: "" for name in ("site", "aerosol_type") if name not in rows})
+    rows = result[["ssa", "ssa_uncertainty"]].to_dataframe().reset_index().dropna(subset="ssa")
+    return rows.assign(site=rows.get("site", ""))
 
 
 def _map(good: pd.DataFrame) -> Figure:
@@ -41,31 +41,42 @@ def _map(good: pd.DataFrame) -> Figure:
     panels.sort(key=lambda panel: (-len(panel[2]), abs(panel[1] - 388)))
     if good["site"].nunique() > 1:
         panels = list({panel[0]: panel for panel in reversed(panels)}.values())[::-1]
-    panels = sorted(panels[:_MOST_PANELS], key=lambda panel: panel[:2])
+    panels = [_titled(*panel) for panel in sorted(panels[:_MOST_PANELS], key=lambda panel: panel[:2])]
     columns = max(1, min(len(panels), 3) - (len(panels) == 4))
     lines = 1 + (len(panels) > columns)
-    figure, grid = new_figure(lines, columns, size=(1.5 + 4 * columns, 0.4 + 3.8 * lines), squeeze=False)
+    figure, grid = new_figure(lines, columns, size=(0.5 + 4.8 * columns, 0.4 + 3.8 * lines), squeeze=False)
     if not panels:
         say_empty(grid[0, 0])
         return figure
-    colours = Normalize(*np.percentile(np.concatenate([panel[2]["ssa"] for panel in panels]), [2, 98]))
-    for axes, (site, wavelength_nm, rows) in zip(grid.flat, panels, strict=False):
+    for axes, (title, rows) in zip(grid.flat, panels, strict=False):
         centre_deg = np.angle(np.exp(1j * np.radians(rows["longitude"])).sum(), deg=True)
         longitude = (rows["longitude"] - centre_deg + 180) % 360 - 180 + centre_deg  # unbroken at the date line
-        size = np.clip(8000 / len(rows), 3, 60)
-        dots = axes.scatter(longitude, rows["latitude"], size, rows["ssa"], norm=colours, linewidths=0, rasterized=True)
+        size, colours = np.clip(30000 / len(rows), 3, 200), Normalize(*np.percentile(rows["ssa"], [2, 98]))
+        dots = axes.scatter(
+            longitude, rows["latitude"], size, rows["ssa"], marker="s", norm=colours, lw=0, rasterized=True
+        )
+        figure.colorbar(dots, label="SSA", extend="both", shrink=0.9)
         axes.set_aspect(1 / max(np.cos(np.radians(rows["latitude"].mean())), 0.2), adjustable="datalim")
         axes.xaxis.set_major_locator(MaxNLocator(5))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{round((x + 180) % 360 - 180, 6):g}"))
         axes.set(xlabel="longitude, deg east", ylabel="latitude, deg north")
-        axes.set_title(f"{site} {wavelength_nm:g} nm".strip(), parse_math=False)
+        axes.set_title(title, parse_math=False)
     for axes in grid.flat[len(panels) :]:
         axes.set_axis_off()
-    figure.colorbar(dots, ax=grid, label="SSA", extend="both")
     return figure
 
 
-def _spectra(good: pd.DataFrame) -> Figure:
+def _titled(site: str, wavelength_nm: float, rows: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+    """Around a site the days lie on top of each other, so one that has a whole swath is shown alone."""
+    title = f"{site} {wavelength_nm:g} nm".strip()
+    if site and "time" in rows and (counts := rows["time"].dt.date.value_counts()).max() >= _SWATH_PIXELS:
+        return f"{title}, {counts.idxmax()}", rows[rows["time"].dt.date == counts.idxmax()]
+    return title, rows
+
+
+def _spectra(result: xr.Dataset) -> Figure:
+    good, where = spectrum_rows(result, "aerosol_type", "ssa_true", "k_true")
+    good = good.assign(aerosol_type=good.get("aerosol_type", ""))
     figure, panels = new_figure(1, 2)
     for axes, name, label in zip(panels, ("ssa", "k"), ("SSA", "k"), strict=True):
         axes.set(xlabel="wavelength, nm", ylabel=label)
@@ -81,7 +92,9 @@ def _spectra(good: pd.DataFrame) -> Figure:
             say_empty(axes)
     if not good.empty:
         panels[1].legend()
-    figure.suptitle("Median and quartiles by aerosol type" + ("; + is the simulated truth" * ("ssa_true" in good)))
+    figure.suptitle(
+        f"Median and quartiles by aerosol type {where}".rstrip() + ("; + is the simulated truth" * ("ssa_true" in good))
+    )
     return figure
 
 
@@ -122,7 +135,7 @@ def _against_aeronet(pairs: dict[float, Any]) -> Figure:
     pairs = dict(list(pairs.items())[:3])
     figure, grid = new_figure(1, len(pairs), size=(0.4 + 4 * len(pairs), 4.3), squeeze=False)
     for axes, (nm, (ours, theirs)) in zip(grid.flat, pairs.items(), strict=True):
-        span = np.array([min(ours.min(), theirs.min()) - 0.03, 1])
+        span = np.array([min(ours.min(), theirs.min()) - 0.03, max(ours.max() + 0.005, 1)])
         axes.fill_between(span, span - 0.03, span + 0.03, color="0.9")
         axes.plot(span, span, color="0.5", linewidth=1)
         axes.plot(theirs, ours, "o", alpha=0.6, rasterized=True)

@@ -85,4 +85,9 @@ def summary(maps: xr.Dataset) -> str:
         means = ((maps[name] * count).sum(others) / count.sum(others)).to_series().dropna()
         listed = ", ".join(f"{mean:.3f} at {nm:g} nm" for nm, mean in means.iloc[:: 1 + len(means) // 9].items())
         lines.append(f"Mean SSA ({name}): {listed or 'none'}")
+        if (means > 1).any():
+            lines.append(
+                "Warning: a mean SSA above 1 is no result. The albedo or AOD is too low, or there is cloud; this "
+                "matters most in thin aerosol, so run jaxret satellite with a higher --min-aod"
+            )
     return "\n".join(lines)

@@ -13,13 +13,13 @@ from jaxret.errors import InputError
 from jaxret.maps.cells import Cells
 from jaxret.maps.repeats import Seen, fingerprints
 from jaxret.maps.settings import Settings
+from jaxret.report.absorption import counts_in_means
 from jaxret.report.moments import Moments
 
 MAIN_PRODUCTS = (
     *("ssa", "unbounded_ssa", "aod", "fine_aod", "aaod", "n", "k", "angstrom_exponent"),
     *("absorption_angstrom_exponent", "volume_fraction", "volume_concentration", "effective_radius_um"),
 )
-_MOST_SIGMAS = 3  # a pixel further than this past an SSA of 1 is cloud, not noise
 # In a table's result everything runs along the rows, so only the name tells what depends on the wavelength.
 _BY_BAND = re.compile(
     r"((\w+_)?(ssa|a?aod|k|reflectance)|aod_fine|n|asymmetry|albedo)(_uncertainty|_error|_sensitivity)?"
@@ -149,6 +149,6 @@ def _verdicts(part: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
         return flag.values == 0, np.zeros(flag.size, bool)
     codes = zip(flag.attrs.get("flag_meanings", "").split(), np.ravel(flag.attrs.get("flag_values", [])), strict=False)
     is_bright = np.isin(flag.values, [value for meaning, value in codes if meaning == "too_bright"])
-    excess, error_name = part.unbounded_ssa.values - 1, _error_name(part, "unbounded_ssa")
-    is_beyond_noise = excess >= _MOST_SIGMAS * (part[error_name].values if error_name in part else np.nan)
-    return flag.values == 0, is_bright & np.isfinite(excess) & ~is_beyond_noise
+    error_name = _error_name(part, "unbounded_ssa")
+    error = part[error_name].fillna(np.inf).values if error_name in part else np.inf
+    return flag.values == 0, is_bright & counts_in_means(part.unbounded_ssa.values, error)

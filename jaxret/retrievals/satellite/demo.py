@@ -8,22 +8,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from jaxret.atmosphere.sun import sun_position
 from jaxret.batch import Execution
-from jaxret.forward.solvers import cheapened
 
 from .defaults import BUILT_IN
-from .model import DEFAULT_SOLVER
 from .retrieval import satellite
 from .simulation import simulate
 
 BANDS_NM = np.array([340.0, 354.0, 388.0, 466.0, 646.0])
-_DAYS, _PIXELS = 5, 2
+_DAYS = 5
+_MAP_NM, _MAP_DEG = 388.0, np.linspace(-0.55, 0.55, 12)  # the first day has a swath around each site, at one band
 _NOISE = 0.003
-# So few rows take far longer to compile than to compute, and none is thick enough to need doubling.
-_QUICKLY: dict[str, Any] = {
-    "solver": cheapened(DEFAULT_SOLVER, streams=8, modes=4),
-    "execution": Execution(quick_compile=True),
-}
+_QUICKLY = Execution(quick_compile=True)  # so few rows take far longer to compile than to compute
 
 
 class _Place(NamedTuple):
@@ -62,12 +58,12 @@ _PLACES = (
 
 def demo(folder: str | os.PathLike) -> xr.Dataset:
     """Write the simulated matchup table into the folder, and retrieve it. The truth is kept as `ssa_true`."""
-    truth = simulate(scenes(), **_QUICKLY)
+    truth = simulate(scenes(), execution=_QUICKLY)
     table = truth.drop_vars(["imag_index", "ssa"]).to_dataframe()
     table["reflectance"] *= np.random.default_rng(1).normal(1, _NOISE, len(table))
     path = Path(folder) / "simulated-matchups.csv"
     table.to_csv(path, index=False, float_format="%.6g", date_format="%Y-%m-%dT%H:%M:%SZ")
-    result = satellite(path, **_QUICKLY)
+    result = satellite(path, execution=_QUICKLY)
     for name, source, text in ("ssa", "ssa", "SSA"), ("k", "imag_index", "k"):
         attrs = {"long_name": f"{text} with which the table was simulated", "units": "1"}
         result[f"{name}_true"] = ("obs", truth[source].values, attrs)
@@ -75,25 +71,39 @@ def demo(folder: str | os.PathLike) -> xr.Dataset:
 
 
 def scenes() -> xr.Dataset:
-    """A table for `simulate`: a row for each site, day, pixel and band."""
+    """A table for `simulate`: all bands of one pixel for each site and day, and a swath on the first day."""
     random, pixels = np.random.default_rng(0), []
+    north_deg, east_deg = (axis.ravel() for axis in np.meshgrid(_MAP_DEG, _MAP_DEG))
+    plume = np.exp(-(((north_deg - 0.6 * east_deg) / 0.3) ** 2))
     for place in _PLACES:
         for day in range(_DAYS):
-            aod_440, strength = random.uniform(0.5, 1.3), random.uniform(0.85, 1.15)
-            angles = random.uniform([20, 5, 60], [45, 50, 160])
-            for north_deg, east_deg in random.uniform(-0.3, 0.3, (_PIXELS, 2)):
-                pixel = {
-                    "time": np.datetime64(place.first_pass, "ns") + np.timedelta64(day, "D"),
-                    "site": place.site,
-                    "aerosol_type": place.aerosol_type,
-                    "latitude": place.latitude + north_deg,
-                    "longitude": place.longitude + east_deg,
-                    "wavelength_nm": BANDS_NM,
-                    **dict(zip(("sza_deg", "vza_deg", "raa_deg"), angles + 2 * east_deg, strict=True)),
-                    "aod": aod_440 * (BANDS_NM / 440) ** -place.angstrom_exponent,
-                    "imag_index": strength * np.array(place.k),
-                    "albedo": place.albedo,
-                    "ozone_du": 275.0,
-                }
-                pixels.append(pd.DataFrame(pixel | place.others | BUILT_IN[place.aerosol_type]._asdict()))
+            aod_440, strength = random.uniform(0.6, 1.3), random.uniform(0.85, 1.15)
+            view_deg = random.uniform([10, 60], [50, 160])
+            pixels.append(_pixels(place, day, 0.0, 0.0, BANDS_NM, aod_440, strength, view_deg))
+            if day == 0:
+                aods, strengths = aod_440 * (0.8 + 0.5 * plume), strength * (0.7 + 0.7 * plume)
+                pixels.append(_pixels(place, day, north_deg, east_deg, _MAP_NM, aods, strengths, view_deg))
     return pd.concat(pixels, ignore_index=True).rename_axis("obs").to_xarray()
+
+
+def _pixels(
+    place: _Place, day: int, north_deg: Any, east_deg: Any, nm: Any, aod_440: Any, strength: Any, view_deg: np.ndarray
+) -> pd.DataFrame:
+    time = np.datetime64(place.first_pass, "ns") + np.timedelta64(day, "D")
+    sza_deg = sun_position(np.array([time]), place.latitude, place.longitude, 0.0).sza_deg[0]
+    columns = {
+        "time": time,
+        "site": place.site,
+        "aerosol_type": place.aerosol_type,
+        "latitude": place.latitude + north_deg,
+        "longitude": place.longitude + east_deg,
+        "wavelength_nm": nm,
+        "sza_deg": sza_deg,
+        "vza_deg": view_deg[0] + 6 * east_deg,
+        "raa_deg": view_deg[1],
+        "aod": aod_440 * (nm / 440) ** -place.angstrom_exponent,
+        "imag_index": strength * np.interp(nm, BANDS_NM, place.k),
+        "albedo": np.interp(nm, BANDS_NM, place.albedo),
+        "ozone_du": 275.0,
+    }
+    return pd.DataFrame(columns | place.others | BUILT_IN[place.aerosol_type]._asdict())

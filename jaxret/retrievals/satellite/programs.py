@@ -1,7 +1,7 @@
 """The two functions of one row that a run compiles: a scan of a cheap model, and Newton's method on the exact one."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -47,6 +47,7 @@ class CheapScan:
     """The reflectance of a column of few layers, at each of some values of k."""
 
     solver: Solver
+    newest_kernels: ClassVar[bool] = True  # they run faster, and this program is compiled beside a larger one
 
     def __call__(self, shared: tuple[Kernels, Array], row: Row) -> Array:
         kernels, nodes_k = shared

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from jaxret.report.absorption import counted_rows, counts_in_means
@@ -31,7 +32,7 @@ def summary(result: xr.Dataset) -> str:
         lines.append("A granule's AOD comes from the same reflectance, so this SSA leans on the product's own")
     if skipped := json.loads(result.attrs.get("skipped", "[]")):
         lines.append(f"Skipped {len(skipped)} of the files: {', '.join(skipped[:3])}{' ...' * (len(skipped) > 3)}")
-    lines += _cut(_bands(result)) + _exponents(result) + _cut(_seasons(result))
+    lines += _bands(result) + _exponents(result) + _cut(_seasons(result)) + _doubts(result)
     lines += [f"Against AERONET at {nm:g} nm: {fit}" for nm, fit in aeronet_agreement(result).items()]
     return "\n".join(lines + assumptions_summary(result))
 
@@ -46,8 +47,7 @@ def counted_ssa(result: xr.Dataset) -> xr.DataArray:
 
 def aeronet_pairs(result: xr.Dataset) -> dict[float, tuple[np.ndarray, np.ndarray]]:
     """Our SSA and AERONET's by wavelength, where AOD440 is above `summary_min_aod`. At 440 nm ours is OMI's, moved."""
-    least = json.loads(result.attrs["settings"])["summary_min_aod"]
-    hazy = result["aod_440"].fillna(result["aod"]) > least if "aod_440" in result else result["aod"] > least
+    hazy = _is_hazy(result)
     pairs = {}
     if "ssa_440" in result and "aeronet_ssa_440" in result:
         pairs[440.0] = result["ssa_440"].where(hazy.any(set(hazy.dims) - {"obs"})), result["aeronet_ssa_440"]
@@ -70,12 +70,41 @@ def aeronet_agreement(result: xr.Dataset) -> dict[float, Agreement]:
     return {nm: agreement(*pair) for nm, pair in aeronet_pairs(result).items()}
 
 
+def _least_aod(result: xr.Dataset) -> float:
+    return json.loads(result.attrs["settings"])["summary_min_aod"]
+
+
+def _is_hazy(result: xr.Dataset) -> xr.DataArray:
+    return (result["aod_440"].fillna(result["aod"]) if "aod_440" in result else result["aod"]) > _least_aod(result)
+
+
+def spectrum_rows(result: xr.Dataset, *others: str) -> tuple[pd.DataFrame, str]:
+    """The rows of a median spectrum, and words for them. Of pixels, those in haze: the others say little of SSA."""
+    rows = counted_rows(result, "aod_440", *others)
+    if "aod_440" in rows and (clean := rows["aod_440"] <= _least_aod(result)).any() and not clean.all():
+        return rows[~clean], f"where AOD440 is above {_least_aod(result):g}"
+    return rows, ""
+
+
 def _bands(result: xr.Dataset) -> list[str]:
-    return [
+    counted, where = spectrum_rows(result)
+    lines = [
         f"{nm:g} nm: median SSA {rows.ssa.median():.3f} +- {rows.ssa_uncertainty.median():.3f}, "
-        f"k {rows.k.median():.4f} ({(rows.flag == Flag.GOOD).sum():,} good)"
-        for nm, rows in counted_rows(result).groupby("wavelength")
+        f"k {rows.k.median():.4f} ({(rows.flag == Flag.GOOD).sum():,} good) {where}".rstrip()
+        for nm, rows in counted.groupby("wavelength")
     ]
+    return _cut(lines)
+
+
+def _doubts(result: xr.Dataset) -> list[str]:
+    """Noise alone puts at most half of the rows past k = 0, and no long mean above 1."""
+    bright, good = (int((result["flag"] == flag).sum()) for flag in (Flag.TOO_BRIGHT, Flag.GOOD))
+    medians = spectrum_rows(result)[0].groupby("wavelength")["ssa"].median()
+    signs = [f"{bright:,} reflectances are too bright for any k, against {good:,} good"] * (bright > good)
+    if (medians > 1).any() or np.any(result.get("seasonal_ssa", 0) > 1):
+        signs.append("a median or seasonal SSA is above 1, which is no result")
+    cause = "The albedo or AOD is too low, or there is cloud; this matters most in thin aerosol, so raise --min-aod"
+    return [f"Warning: {', and '.join(signs)}. {cause}"] if signs else []
 
 
 def _exponents(result: xr.Dataset) -> list[str]:

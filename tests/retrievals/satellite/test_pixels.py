@@ -260,7 +260,10 @@ def test_damaged_and_foreign_files_in_a_folder_are_named_and_skipped(tmp_path, a
     assert result.granule[result.granule_index].values.tolist() == ["a.hdf", "a.hdf", "f.he5", "f.he5"]
     assert result.flag.values.tolist() == [[1, 1, 2, 2]] * 2 + [[2, 2, 1, 1]] * 2
     assert "0 of 8 good" in summary(result) and "Skipped 4" in summary(result)
-    assert set(jaxret.figures.draw(result)) == {"map", "spectra", "errors"}
+    drawn = jaxret.figures.draw(result)
+    assert [drawn[name].axes[0].texts[0].get_text() for name in ("map", "spectra", "errors")] == [
+        "no good retrievals"
+    ] * 3
     assert_cf_compliant(result)
 
 

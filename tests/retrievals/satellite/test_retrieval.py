@@ -200,7 +200,9 @@ def test_the_whole_chain_from_granules_to_seasonal_means(tmp_path, run_cli, asse
     fits = aeronet_agreement(result)
     assert {nm: fit.pairs for nm, fit in fits.items()} == {440: 20, 466: 20, 646: 20}
     assert max(fit.rmsd for fit in fits.values()) < 0.008
-    assert set(jaxret.figures.draw(result)) == {"map", "spectra", "errors", "seasons", "aeronet"}
+    seasons = jaxret.figures.draw(result)["seasons"].axes[0].containers
+    assert [bars.get_label() for bars in seasons] == ["Dateline SON carbonaceous, 5 days", "Desert JJA dust, 5 days"]
+    np.testing.assert_allclose(np.array([bars.lines[0].get_ydata() for bars in seasons], float), ssa, atol=0.003)
     assert_cf_compliant(tmp_path / "result.nc")
 
 
@@ -211,6 +213,7 @@ def test_the_demo_finds_its_truth(tmp_path, assert_cf_compliant):
     assert np.sqrt(((result.ssa - result.ssa_true) ** 2).mean()) < 0.005  # its noise of 0.3 %
     assert result.sizes["site_season"] == 3
     assert "340-646" in summary(result)
+    assert len(jaxret.figures.draw(result)["map"].axes[0].collections[0].get_array()) > 100
     jaxret.write_result(result, tmp_path / "result.csv")
     xr.testing.assert_allclose(jaxret.read_result(tmp_path / "result.csv").seasonal_ssa, result.seasonal_ssa)
     assert_cf_compliant(result)
