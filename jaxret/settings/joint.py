@@ -31,13 +31,15 @@ class Settings(ComponentSettings, ShadowbandSettings, sky.Settings):
         70.0, "leave out shadowband samples with the sun lower than this", between=(0, 85)
     )
     clean_aod: float = option(
-        1.0, "take the first guess of V0 from mornings with less AOD at 440 nm than this", between=(0, 5)
+        5.0, "take the first guess of V0 from mornings with less AOD at 440 nm than this", between=(0, 5)
     )
 
     calibration_error: float = common(
         "calibration_error", default=0.05, help="relative error of each sky channel's calibration before the fit"
     )
-    v0_error: float = option(0.02, "relative error of each shadowband channel's V0 before the fit", between=(0, 1))
+    v0_error: float | None = option(
+        None, "relative error of each V0 before the fit (default: 0.02 with --v0, else 0.1)", between=(0, 1)
+    )
     dd_ratio_error: float = common("dd_ratio_error", between=(1e-4, 1))
     total_error: float = option(
         0.01, "relative error of the shadowband's total signal around a scan, V0 aside", between=(1e-4, 1)
@@ -56,3 +58,8 @@ class Settings(ComponentSettings, ShadowbandSettings, sky.Settings):
     def gain_error(self) -> float:
         """Nothing tells the sky radiometer's calibration from the solar spectrum, so the fitted one holds both."""
         return math.hypot(self.calibration_error, self.solar_spectrum_error)
+
+    @property
+    def first_v0_error(self) -> float:
+        """A V0 that is not given is guessed from the very signals that are fitted, so it must say little."""
+        return (0.1 if self.v0 is None else 0.02) if self.v0_error is None else self.v0_error

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy.special import j0, j1
 
 from jaxret.atmosphere import Exponential, Gaussian, rayleigh_optical_depth
 from jaxret.forward import (
@@ -100,9 +101,14 @@ def test_vmap_and_grad_pass_through_aerosol_column_and_instrument(kernels):
 def test_the_band_moves_the_aureole_into_the_beam_and_leaves_the_total(kernels):
     sharp, leaky = (signal(Shadowband(500.0, 60.0, share), kernels, DUST, COLUMN) for share in (0.0, 1.0))
     np.testing.assert_allclose(leaky[1], sharp[1])
-    # The beam is the total over (ratio + cos SZA). Fraunhofer diffraction puts a fifth of such dust's AOD within 3 deg.
-    gain = (sharp[0] + 0.5) / (leaky[0] + 0.5) - 1
-    assert 0.15 < gain / 2 / DUST.optics(kernels, 500.0).extinction < 0.3
+    # Fraunhofer diffraction: of the light on a sphere's cross-section, 1 - J0^2 - J1^2 goes within an angle of the sun.
+    # Light that passes through the sphere adds a little, so that is a lower bound.
+    ln_radius = np.linspace(np.log(0.05), np.log(15), 400)
+    dvdlnr = 0.3 / (np.sqrt(2 * np.pi) * 0.6) * np.exp(-0.5 * ((ln_radius - np.log(2.0)) / 0.6) ** 2)
+    phase = 2 * np.pi * np.exp(ln_radius) / 0.5 * np.sin(np.radians(3))
+    diffracted = np.trapezoid(0.75 * dvdlnr / np.exp(ln_radius) * (1 - j0(phase) ** 2 - j1(phase) ** 2), ln_radius)
+    brighter = (sharp[0] + 0.5) / (leaky[0] + 0.5) - 1  # the beam is the total over (ratio + cos SZA)
+    assert 1 < brighter / (2 * diffracted) < 1.4
 
 
 @jax.tree_util.register_dataclass

@@ -95,7 +95,9 @@ def fit_record(posed: Posed, settings: Settings, execution: Execution | None) ->
     settled, passes = False, 0
     while True:
         is_last = settled or (passes := passes + 1) == _MOST_PASSES
-        observations, shared = (posed.arrays, start, period), (calibration, np.array(is_last))
+        # Padded to whole years, so that the number of months does not decide the program.
+        padded = jax.tree.map(lambda x: np.resize(x, (-(-len(x) // 12) * 12, *x.shape[1:])), calibration)
+        observations, shared = (posed.arrays, start, period), (padded, np.array(is_last))
         fits = map_scans(posed.fit, posed.arrays["wavelength_nm"], observations, settings, execution, *shared)
         if is_last:
             return fits.products, calibration, settled

@@ -31,7 +31,7 @@ Scan = dict[str, Any]
 
 FITTED = ("sky_calibration", "v0", "aureole", "priors")
 ASSUMED = ("aod", "dd_ratio", "albedo", "pointing")
-_ERRORS = ("radiance_error", "aod_error", "dd_ratio_error", "total_error", "v0_error", "aureole_share_error")
+_ERRORS = ("radiance_error", "aod_error", "dd_ratio_error", "total_error", "aureole_share_error")
 
 
 @dataclass(frozen=True)
@@ -91,6 +91,7 @@ def station_arrays(station: Station, ln_v0: np.ndarray, settings: Settings) -> S
     }
     arrays = {name: np.full(count, getattr(settings, name)) for name in (*_ERRORS, "size_roughness", "aureole_share")}
     arrays["calibration_error"] = np.full(count, settings.gain_error)
+    arrays["v0_error"] = np.full(count, settings.first_v0_error)
     arrays |= {name: sky[name] for name in sky.keys() & {"sphere_fraction"}}
     arrays |= {"wavelength_nm": scans.exact_wavelength_nm.values, "aod": scans.aod.where(scans.used).values}
     return arrays | {"sky": sky, "shadowband": shadowband}

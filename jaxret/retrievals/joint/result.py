@@ -80,7 +80,7 @@ def _calibrations(
         return variable.isel(month=0) if posed.months is None else variable
 
     gain, gain_error = _on_channels(posed, fitted("sky_calibration", settings.gain_error), layout.sky)
-    change, v0_error = _on_channels(posed, fitted("v0", settings.v0_error), layout.shadowband)
+    change, v0_error = _on_channels(posed, fitted("v0", settings.first_v0_error), layout.shadowband)
     share, share_error = fitted("aureole", settings.aureole_share_error)[..., 0]
     v0 = first_v0 * np.exp(change)
     found = {
@@ -111,7 +111,7 @@ def doubts(result: xr.Dataset, settings: Settings) -> list[str]:
         )
     for what, ratio, error in (
         ("the sky radiometer's calibration", result.sky_calibration, settings.gain_error),
-        ("the shadowband's V0", result.v0 / result.v0_first_guess, settings.v0_error),
+        ("the shadowband's V0", result.v0 / result.v0_first_guess, settings.first_v0_error),
     ):
         far = ratio.where(abs(np.log(ratio)) > _FAR_SIGMAS * error).to_series().dropna()
         if len(far):

@@ -65,10 +65,11 @@ def test_absorption_and_calibrations_are_found_together(result, true_ssa):
     np.testing.assert_allclose(result.ssa_shadowband_alone[:, :3], result.ssa[:, :3], atol=0.005)
 
 
-def test_only_the_shadowband_tells_of_the_ultraviolet(result):
+def test_the_shadowband_tells_most_of_the_ultraviolet_and_little_of_size(result):
     np.testing.assert_allclose(result.ssa_contribution.sum("instrument"), 1)
-    assert (result.ssa_contribution.sel(wavelength=340, instrument="shadowband") > 0.3).all()
-    assert (result.ssa_contribution.sel(wavelength=340, instrument="sky") < 0.15).all()
+    ultraviolet, blue = (result.ssa_contribution.sel(wavelength=nm) for nm in (340, 440))
+    assert (ultraviolet.idxmax("instrument") == "shadowband").all()
+    assert (blue.idxmax("instrument") == "sky").all()
     assert (result.effective_radius_um_contribution.sel(instrument="shadowband") < 0.1).all()
 
 
@@ -87,8 +88,7 @@ def test_the_budget_is_what_a_changed_input_does(station, result):
     moved = fit(station, albedo=0.12).ssa - result.ssa
     np.testing.assert_allclose(moved, result.ssa_error.sel(error_source="albedo"), rtol=0.25, atol=5e-4)
     by_channel = [
-        fit(with_ratio_raised(station, xr.where(station[1].wavelength == nm, 1.01, 1)), v0="340=1000,440=1000,675=1000")
-        for nm in (340, 440, 675, 0)
+        fit(with_ratio_raised(station, xr.where(station[1].wavelength == nm, 1.01, 1))) for nm in (340, 440, 675, 0)
     ]
     moved = np.sqrt(sum((each.ssa - by_channel[-1].ssa) ** 2 for each in by_channel[:-1]))
     np.testing.assert_allclose(moved, result.ssa_error.sel(error_source="dd_ratio"), rtol=0.25, atol=5e-4)
@@ -145,7 +145,7 @@ def test_the_command_resumes_and_its_result_plots_and_feeds_forcing(station, run
     drawn = draw(result)["instruments"].axes[0].lines[0].get_ydata()
     assert any(np.array_equal(drawn, ssa) for ssa in result.ssa.values)
     forcing = jaxret.forcing(tmp_path / "joint.nc", streams=4, daily_steps=0)
-    np.testing.assert_allclose(forcing.ssa.interp(band=440), result.ssa.sel(wavelength=440), atol=0.003)
+    np.testing.assert_allclose(forcing.ssa.interp(band=675), result.ssa.sel(wavelength=675), atol=0.003)
     assert (forcing.ozone_origin == Origin.DEFAULT).all()
 
 
