@@ -38,7 +38,7 @@ class Statistics:
     ) -> None:
         self._longitude_deg, self._channels_nm, self._settings = longitude_deg, channels_nm, settings
         half_hours = np.unique(time[~np.isnat(time)].astype("datetime64[30m]"))
-        starts = self._starts(np.concatenate([half_hours, half_hours + 1]))
+        starts = self._starts(np.concatenate([half_hours, half_hours + np.timedelta64(30, "m")]))
         self._fixed = {} if days is None else {"day": days, "month": days.astype("datetime64[M]")}
         self._means = {
             period: PeriodMeans(_PERIODS[period][0], np.unique(values), channels_nm)
