@@ -5,7 +5,7 @@ PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python; d
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-slow test-newest lint luts bench notebooks
+.PHONY: demo test test-slow test-newest lint docs luts bench notebooks
 .PRECIOUS: .venv/.installed-%
 
 demo: .venv/.installed-core
@@ -24,6 +24,9 @@ lint: .venv/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/.installed-docs
+	$(BIN)/mkdocs build --strict
 
 luts: .venv/.installed-luts
 	$(BIN)/python -m luts $(ARGS)
