@@ -12,9 +12,12 @@ from .surface import Surface, WithOwnModes
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Combined(WithOwnModes):
-    """The weighted sum of the reflectances of `parts`.
+    """The weighted sum of the reflectances of several surfaces.
 
-    Weights that sum to 1 mix land and sea by area; weights of 1 lay a polarised reflection over a diffuse one.
+    Attributes:
+        parts: the surfaces.
+        weights: one for each. Weights that sum to 1 mix land and sea by area; weights of 1 lay a polarised reflection
+            over a diffuse one.
     """
 
     parts: tuple[Surface, ...]

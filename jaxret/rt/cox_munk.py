@@ -17,9 +17,13 @@ WHITECAP_REFLECTANCE = 0.22  # effective, over their lifetime (Koepke 1984)
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class CoxMunk(WithOwnModes):
-    """Facets with isotropic Gaussian slopes of variance 0.003 + 0.00512 `wind_m_s`, which shadow each other.
+    """The sea, as facets with isotropic Gaussian slopes, which shadow each other (Cox and Munk 1954).
 
-    Whitecaps cover `whitecap_fraction` of the area. They and the `water_leaving` reflectance are Lambertian.
+    Attributes:
+        wind_m_s: the wind speed, which gives the slopes a variance of 0.003 + 0.00512 `wind_m_s`.
+        water_leaving: the Lambertian reflectance of the light that comes out of the water.
+        whitecap_fraction: the share of the area under foam, which is Lambertian too.
+        real_index: the refractive index of the water.
     """
 
     wind_m_s: ArrayLike

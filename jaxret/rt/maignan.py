@@ -14,9 +14,14 @@ from .surface import WithOwnModes, as_matrix, azimuth_grid, matrix_modes
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Maignan(WithOwnModes):
-    """`scale exp(-tan i) F(i) / (4 (mu_in + mu_out))`, with F the Fresnel matrix at the facet's incidence angle i.
+    """The polarised reflection of land (Maignan et al. 2009).
 
-    `scale` is the paper's C exp(-NDVI), commonly 1 to 8. The whole matrix is kept, so this light also adds to I.
+    It is `scale exp(-tan i) F(i) / (4 (mu_in + mu_out))`, with F the Fresnel matrix at the facet's incidence angle i.
+    The whole matrix is kept, so this light also adds to I.
+
+    Attributes:
+        scale: the paper's C exp(-NDVI), commonly 1 to 8.
+        real_index: the refractive index of the facets.
     """
 
     scale: ArrayLike

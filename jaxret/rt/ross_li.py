@@ -15,10 +15,15 @@ _CROWN_HEIGHT = 2.0  # of the centre, in crown radii; the crowns are spheres
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class RossLi(WithOwnModes):
-    """Unpolarised reflectance factor `isotropic + volumetric K_vol + geometric K_geo`.
+    """Land with the unpolarised reflectance factor `isotropic + volumetric K_vol + geometric K_geo`.
 
-    The weights are absolute. There is no hot-spot factor, and the sum is not clipped: like the model itself, it can
-    be negative at grazing angles.
+    There is no hot-spot factor, and the sum is not clipped: like the model itself, it can be negative at grazing
+    angles.
+
+    Attributes:
+        isotropic: the reflectance with the sun and the view both at the zenith.
+        volumetric: the absolute weight of the Ross-Thick kernel, which stands for a canopy of leaves.
+        geometric: the absolute weight of the Li-Sparse-Reciprocal kernel, which stands for shadows.
     """
 
     isotropic: ArrayLike

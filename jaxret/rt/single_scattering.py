@@ -17,7 +17,12 @@ from .surface import Surface
 
 @dataclass(frozen=True)
 class SingleScattering:
-    """Radiance that was scattered or reflected once: the limit for a thin atmosphere, and too dark for any other."""
+    """Radiance that was scattered or reflected once: the limit for a thin atmosphere, and too dark for any other.
+
+    Attributes:
+        stokes: 1 for the radiance alone, 3 for I, Q and U.
+        pseudo_spherical: whether the sun's beam follows the Earth's curvature.
+    """
 
     stokes: int = 1
     pseudo_spherical: bool = False

@@ -13,11 +13,16 @@ Level = Literal["top", "bottom"] | int
 
 
 class Fluxes(NamedTuple):
-    """Irradiances on a horizontal plane at the L + 1 levels, top first, for a beam of irradiance 1 normal to it."""
+    """Irradiances on a horizontal plane at the L + 1 levels, top first, for a beam of irradiance 1 normal to it.
+
+    Attributes:
+        direct: of the sun's beam.
+        down: of the diffuse light going down.
+        up: of the light going up.
+    """
 
     direct: Array
     down: Array
-    """Diffuse only."""
     up: Array
 
 

@@ -30,15 +30,21 @@ class Surface(Protocol):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Lambertian:
-    """A surface that reflects the same unpolarised radiance in all directions."""
+    """A surface that reflects the same unpolarised radiance in all directions.
+
+    Attributes:
+        albedo: the share of the light that it reflects.
+    """
 
     albedo: ArrayLike
 
     def matrix(self, mu_out: Array, mu_in: Array, raa_rad: Array) -> Array:
+        """As in `Surface`."""
         shape = jnp.broadcast_shapes(jnp.shape(mu_out), jnp.shape(mu_in), jnp.shape(raa_rad))
         return jnp.broadcast_to(jnp.where(np.arange(9).reshape(3, 3) == 0, self.albedo, 0), (*shape, 3, 3))
 
     def fourier_modes(self, mu_out: Array, mu_in: Array, modes: int) -> Array:
+        """As in `Surface`. Only the first mode is not zero."""
         mean = self.matrix(mu_out[:, None], mu_in, jnp.zeros(()))
         return jnp.where(np.arange(modes).reshape(-1, 1, 1, 1, 1) == 0, mean, 0)
 

@@ -23,7 +23,11 @@ from .surface import Lambertian, Surface
 
 @dataclass(frozen=True)
 class TwoStream:
-    """Fluxes over a Lambertian surface, good to several per cent: for first looks, and as in climate models."""
+    """Fluxes over a Lambertian surface, good to several per cent: for first looks, and as in climate models.
+
+    Attributes:
+        pseudo_spherical: whether the sun's beam follows the Earth's curvature.
+    """
 
     pseudo_spherical: bool = False
     streams: ClassVar[int] = 2

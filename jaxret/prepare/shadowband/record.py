@@ -52,7 +52,13 @@ def prepare_shadowband(
 
 
 class Record:
-    """A calibrated record, of which only the raw signals are held whole. Arguments are as for `prepare_shadowband`.
+    """A calibrated record, of which only the raw signals are held whole.
+
+    Args:
+        inputs: one instrument's files or Datasets.
+        aeronet: the site's AERONET data, if there are any.
+        settings: how to read, calibrate and screen the record.
+        aerosol_height_km: the aerosol's height above the ground, for its air mass.
 
     Attributes:
         parts: slices that cover the samples in order, a few days each.

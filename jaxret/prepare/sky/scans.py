@@ -28,15 +28,24 @@ _VIEWS_STEP = 4  # views are padded to a multiple of this, so that similar files
 
 
 def prepare_scans(inputs: Sources, aeronet: AeronetSources | None, settings: Settings) -> xr.Dataset:
-    """Read, screen and normalise sky scans. Every scan keeps its place; `flag` is 0 for those fit to invert.
+    """Read, screen and normalise sky scans.
 
-    - Over `obs`: `time`, `latitude`, `longitude`, `elevation_m`, `pressure_hpa`, `ozone_du`, `no2_du`, `flag`,
-      and the origins `site_origin`, `pressure_origin`, `ozone_origin`, `no2_origin` and `albedo_origin`.
-    - Over `obs, wavelength`: `exact_wavelength_nm`, `sza_deg`, `aod`, `albedo`, `ozone_optical_depth`,
-      `no2_optical_depth`, the beam's `transmittance`, and `used`, which is false for a channel that was screened out.
-      `absolute` marks radiances that were divided by the solar spectrum, and `two_sided` those of a left and a right.
-    - Over `obs, wavelength, view`: `vza_deg`, `raa_deg` (0 to 180), `angle_deg`, and `radiance` in 1/sr for a beam of
-      irradiance 1, as the solvers give it. A gap has a NaN radiance, but finite angles if the flag is 0.
+    Args:
+        inputs: the scans, as paths or Datasets.
+        aeronet: the site's AOD files, and inversion files for the albedo; None if the scans carry their own AOD.
+        settings: those of `jaxret sky`.
+
+    Returns:
+        Every scan in its place, with a `flag` that is 0 for those fit to invert.
+
+        - Over `obs`: `time`, `latitude`, `longitude`, `elevation_m`, `pressure_hpa`, `ozone_du`, `no2_du`, `flag`,
+          and the origins `site_origin`, `pressure_origin`, `ozone_origin`, `no2_origin` and `albedo_origin`.
+        - Over `obs, wavelength`: `exact_wavelength_nm`, `sza_deg`, `aod`, `albedo`, `ozone_optical_depth`,
+          `no2_optical_depth`, the beam's `transmittance`, and `used`, which is false for a channel that was screened
+          out. `absolute` marks radiances that were divided by the solar spectrum, and `two_sided` those of a left and
+          a right.
+        - Over `obs, wavelength, view`: `vza_deg`, `raa_deg` (0 to 180), `angle_deg`, and `radiance` in 1/sr for a beam
+          of irradiance 1, as the solvers give it. A gap has a NaN radiance, but finite angles if the flag is 0.
     """
     record = given_site(aeronet, settings.date_order)
     site = settings.site or ((record.site.latitude_deg, record.site.longitude_deg) if record else None)

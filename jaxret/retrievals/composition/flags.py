@@ -4,6 +4,8 @@ from enum import IntEnum
 
 
 class Flag(IntEnum):
+    """The codes of a result's `flag`; 0 is a good pixel."""
+
     GOOD = 0
     CLOUD = 1
     BAD_INPUT = 2

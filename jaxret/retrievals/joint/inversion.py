@@ -129,7 +129,11 @@ def differentiable_fit(
     """The whole joint fit, calibrations included, as a function that `jax.grad` and `jax.jacfwd` pass through.
 
     Args:
-        inputs: as for `jaxret.joint`, and so are `aeronet`, `solver`, `optimiser` and the options.
+        inputs: the sky scans and shadowband records of one site, as paths or Datasets.
+        aeronet: the site's AOD files, and inversion files for the albedo.
+        solver: any `jaxret.rt.Solver`, in place of the default.
+        optimiser: any `jaxret.inverse.LeastSquares`, in place of Levenberg-Marquardt.
+        **options: those of `jaxret.joint`.
 
     Returns:
         The function, and the arrays to call it with. Each array has a first axis over the scans that passed the

@@ -121,7 +121,14 @@ def doubts(result: xr.Dataset, settings: Settings) -> list[str]:
 
 
 def summary(result: xr.Dataset) -> str:
-    """A few lines of text on a `result` of `joint`: the medians of each channel, and the calibrations."""
+    """What `jaxret joint` prints.
+
+    Args:
+        result: a result of `joint`.
+
+    Returns:
+        A few lines with the medians of each channel, the calibrations, and what was assumed.
+    """
     lines = scan_lines(result)
     means = result[["sky_calibration", "v0", "sky_calibration_uncertainty", "v0_uncertainty"]]
     means = means.mean("month") if "month" in means.dims else means

@@ -4,6 +4,8 @@ from enum import IntEnum
 
 
 class Flag(IntEnum):
+    """The codes of a result's `flag`; 0 is a good value."""
+
     GOOD = 0
     INVALID_INPUT = 1
     LOW_SUN = 2

@@ -19,13 +19,20 @@ _DROPLETS = Lognormal(volume=1.0, radius_um=8.0, sigma=0.3)
 
 
 def forward(kernels: Kernels, row: Row, k: Array, solver: Solver = DEFAULT_SOLVER) -> Array:
-    """The reflectance at the top of the atmosphere, pi L / (cos(SZA) F0).
+    """The reflectance at the top of the atmosphere, for one pixel and band.
 
-    `row` holds one number for each of `wavelength_nm`, `sza_deg`, `vza_deg`, `raa_deg`, `aod`, `real_index`,
-    `pressure_hpa` and `albedo`; the six mode columns of a matchup table, or AERONET's 22 bins as `dvdlnr`; and
-    `layer_height_km` with `layer_width_km`, or `scale_height_km`. It may hold `sphere_fraction` (1 otherwise),
-    `ozone_optical_depth`, `no2_optical_depth` for all other gases, `radius_scale`, and `cloud_optical_depth` of water
-    droplets in the aerosol layer. `kernels` come from `load_kernels(moments=streams + 1, stokes=3, phase=True)`.
+    Args:
+        kernels: from `load_kernels(moments=streams + 1, stokes=3, phase=True)`.
+        row: one number for each of `wavelength_nm`, `sza_deg`, `vza_deg`, `raa_deg`, `aod`, `real_index`,
+            `pressure_hpa` and `albedo`; the six mode columns of a matchup table, or AERONET's 22 bins as `dvdlnr`; and
+            `layer_height_km` with `layer_width_km`, or `scale_height_km`. It may hold `sphere_fraction` (1 otherwise),
+            `ozone_optical_depth`, `no2_optical_depth` for all other gases, `radius_scale`, and `cloud_optical_depth`
+            of water droplets in the aerosol layer.
+        k: the imaginary part of the refractive index.
+        solver: any `jaxret.rt.Solver` that gives radiances.
+
+    Returns:
+        pi L / (cos(SZA) F0), with L the radiance and F0 the sun's irradiance.
     """
     optics = particles(kernels, row, k)
     if "cloud_optical_depth" in row:
@@ -36,7 +43,17 @@ def forward(kernels: Kernels, row: Row, k: Array, solver: Solver = DEFAULT_SOLVE
 def invert(
     kernels: Kernels, row: Row, solver: Solver = DEFAULT_SOLVER, optimiser: RootFinder | None = None
 ) -> Absorption:
-    """The `k` and `ssa` at which `forward` gives `row["reflectance"]`, differentiable in everything in `row`."""
+    """The absorption at which `forward` gives the measured reflectance, differentiable in everything in `row`.
+
+    Args:
+        kernels: as for `forward`.
+        row: as for `forward`, with the measured `reflectance`.
+        solver: any `jaxret.rt.Solver` that gives radiances.
+        optimiser: any `jaxret.inverse.RootFinder`, in place of Newton's method.
+
+    Returns:
+        `k` and `ssa`, with the `status` of the search, which is 0 if it found them.
+    """
 
     def model(kernels: Kernels, row: Row, k: Array) -> Array:
         return forward(kernels, row, k, solver)

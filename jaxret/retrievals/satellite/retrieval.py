@@ -48,6 +48,10 @@ def satellite(
         optimiser: any `jaxret.inverse.RootFinder`, in place of Newton's method.
         execution: device, precision, resuming and Dask.
         **settings: the command's options, as in `jaxret.settings.satellite.Settings`.
+
+    Returns:
+        `k`, `ssa` and `aaod` with their errors and a `flag`, for each pixel and band or each row of a table; and their
+        means by site.
     """
     chosen = Settings.resolve(**settings)
     check_root_finder(optimiser, "satellite")

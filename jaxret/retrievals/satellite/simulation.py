@@ -31,10 +31,18 @@ def simulate(
     execution: Execution | None = None,
     **settings: Any,
 ) -> xr.Dataset:
-    """A matchup table, from one that has `imag_index` in place of `reflectance`. The true `ssa` is added too.
+    """Simulate the reflectances of a matchup table.
 
-    With `aeronet` it may be a table of pixels, whose AOD and particles are found as in a retrieval. Rows that are
-    impossible or outside the kernel tables get NaN. `settings` are those of `jaxret.satellite`.
+    Args:
+        table: a matchup table that has `imag_index` in place of `reflectance`, as a path or a Dataset.
+        aeronet: with it, `table` may be a table of pixels, whose AOD and particles are found as in a retrieval.
+        solver: any `jaxret.rt.Solver`, in place of the default.
+        execution: device, precision and the like.
+        **settings: the options of `jaxret.satellite`.
+
+    Returns:
+        The table with `reflectance` and the true `ssa`. They are NaN in a row that is impossible or outside the kernel
+        tables.
     """
     unscreened: dict[str, Any] = {"min_aod": 0, "max_zenith_deg": 89}
     chosen = Settings.resolve(**unscreened | settings)

@@ -16,5 +16,12 @@ def assemble(scans: xr.Dataset, products: dict[str, np.ndarray], solver: Solver,
 
 
 def summary(result: xr.Dataset) -> str:
-    """A few lines of text on a `result` of `sky`: its flags, the median of each channel, and what was assumed."""
+    """What `jaxret sky` prints.
+
+    Args:
+        result: a result of `sky`.
+
+    Returns:
+        A few lines with the flags, the medians of each channel, and what was assumed.
+    """
     return "\n".join(scan_lines(result) + assumptions_summary(result))

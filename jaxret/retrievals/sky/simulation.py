@@ -41,10 +41,20 @@ def simulate(
     solver: Solver | None = None,
     **options: Any,
 ) -> xr.Dataset:
-    """A scan with its AOD at each UTC time, of one aerosol: `dvdlnr`, `n`, `k` and `sphere_fraction`.
+    """Simulate sky scans of one aerosol.
 
-    `plane` is "almucantar" or "principal". `options` are those of `sky`, and must include `site`. With `noise`,
-    each direction, channel and AOD gets the random errors that the options state, and each channel its calibration's.
+    Args:
+        aerosol: `dvdlnr` in um^3/um^2 at AERONET's 22 radii, `n`, `k` and `sphere_fraction`.
+        time: the UTC time of each scan.
+        plane: "almucantar" or "principal".
+        noise: whether each direction, channel and AOD gets the random errors that the options state, and each channel
+            its calibration's.
+        seed: that of the noise.
+        solver: any `jaxret.rt.Solver`, in place of the default.
+        **options: those of `jaxret.sky`, which must include `site`.
+
+    Returns:
+        The scans with their AOD, as a Dataset that `jaxret.sky` takes.
     """
     settings = Settings.resolve(**options)
     if plane not in ("almucantar", "principal"):

@@ -4,6 +4,8 @@ from enum import IntEnum
 
 
 class Flag(IntEnum):
+    """The codes of a result's `flag`; 0 is a good observation."""
+
     GOOD = 0
     NIGHT = 1
     LOW_SUN = 2
