@@ -97,11 +97,14 @@ def _vary(form: Form, observe: Callable[[Field], Tree], column: Column, work: tu
         def thin(change: Exponent) -> Emission:
             return thin_change(exponent, change, fixed, light)
 
+        if doublings is None:
+            return thin(change)
+
         @partial(jax.checkpoint, prevent_cse=False)
         def thick(change: Exponent) -> Emission:
             return jax.jvp(partial(doubled_emission, doublings=doublings, light=light), (exponent,), (change,))[1]
 
-        return thin(change) if doublings is None else lax.cond(most_in_batch(doublings) > 0, thick, thin, change)
+        return lax.cond(most_in_batch(doublings) > 0, thick, thin, change)
 
     @partial(jax.checkpoint, prevent_cse=False)
     def rise(from_below: Array, layer: tuple) -> tuple[Array, tuple[Array, Array]]:

@@ -57,7 +57,7 @@ class Bordered:
         return lane_product(self.block, columns[self.views :]) + passing
 
     def plus_identity(self, factor: float = 1.0) -> "Bordered":
-        identity = np.eye(*self.block.shape[:2], -self.views, self.block.dtype)[..., None]
+        identity = np.eye(len(self.block), self.block.shape[1], -self.views, self.block.dtype)[..., None]
         return Bordered(self.block + factor * identity, self.diagonal + factor)
 
     def stored(self) -> "Bordered":

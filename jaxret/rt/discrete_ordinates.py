@@ -1,7 +1,7 @@
 """The discrete-ordinate solver: the sum of its Fourier modes and its first order."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 
 import jax
 import jax.numpy as jnp
@@ -101,7 +101,10 @@ def _fluxes(solver: DiscreteOrdinates, layers: Layers, surface: Surface, sza_deg
     to_flux = (2 * np.pi * cosines * weights).astype(mu0.dtype)
 
     def observe(field: Field) -> tuple[Array, Array]:
-        down, up = (sum(x[:, stokes * i] * weight for i, weight in enumerate(to_flux)) for x in (field.down, field.up))
+        down, up = (
+            reduce(jnp.add, (x[:, stokes * i] * weight for i, weight in enumerate(to_flux)))
+            for x in (field.down, field.up)
+        )
         return down, up
 
     no_views = jnp.zeros(0, mu0.dtype)

@@ -3,6 +3,7 @@
 This is the source of the light's derivative. The symbols are those of `doubling`, and the lanes are the last axis.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -49,7 +50,8 @@ def thin_change(exponent: Exponent, change: Exponent, slab: Slab, light: Lightin
         steps = [stored(start)]
         for source in sources:
             steps.append(stored(square.apply(steps[-1]) + source))
-        even_y, odd_y = (stored(sum(c * x for c, x in zip(side, steps, strict=True))[:, :1]) for side in (EVEN, ODD))
+        sums = (reduce(jnp.add, (c * x for c, x in zip(side, steps, strict=True))) for side in (EVEN, ODD))
+        even_y, odd_y = (stored(total[:, :1]) for total in sums)
         return steps, even_y, odd_y
 
     y = stored(slab.to_seed.apply(down + up))

@@ -87,7 +87,8 @@ def _largest_in_batch(_size: int, _batched: list[bool], counts: Array) -> tuple[
 def partial_jvp(function: Callable[..., Tree], arguments: tuple, changes: tuple) -> tuple[Tree, Tree]:
     """`jax.jvp`, where a change of None holds its array fixed at no cost."""
     arrays, form = jax.tree.flatten(arguments)
-    moving = {place: change for place, change in enumerate(form.flatten_up_to(changes)) if change is not None}
+    each = jax.tree.leaves(changes, is_leaf=lambda change: change is None)
+    moving = {place: change for place, change in enumerate(each) if change is not None}
 
     def moved(values: dict[int, Array]) -> Tree:
         return function(*jax.tree.unflatten(form, [values.get(place, x) for place, x in enumerate(arrays)]))
