@@ -122,7 +122,9 @@ def _b_spline(value: Array, limits: Sequence[float], coefficients: int) -> tuple
     """The first of the four coefficients that matter at a value, and their weights."""
     cells = coefficients - 3
     position = (value - limits[0]) / (limits[1] - limits[0]) * cells
-    cell = jnp.clip(jnp.floor(lax.stop_gradient(position)), 0, cells - 1)
+    # XLA may work the cell out twice, with different rounding. On a knot, such as n = 1.5, the weights and the
+    # coefficients would then be of different cells. So cells change a little off the knots, where no round input lies.
+    cell = jnp.clip(jnp.floor(lax.stop_gradient(position) + 7.31e-4), 0, cells - 1)
     cubic, square, linear, constant = _CUBICS.astype(position.dtype)
     t = position - cell
     return cell.astype(jnp.int32), ((cubic * t + square) * t + linear) * t + constant
