@@ -30,6 +30,7 @@ plugins:
             docstring_options: {returns_multiple_items: false, returns_named_value: false}
             filters: ["!^_"]
             members_order: source
+            show_root_full_path: false
             show_root_heading: true
             show_source: false
 

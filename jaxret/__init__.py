@@ -60,7 +60,7 @@ _HOMES = {
     "read_result": "io.results",
     "write_result": "io.results",
 }
-_SUBPACKAGES = ("atmosphere", "batch", "figures", "inverse", "io", "particles", "retrievals", "rt")
+_SUBPACKAGES = ("atmosphere", "batch", "figures", "forward", "inverse", "io", "particles", "retrievals", "rt")
 
 
 def __getattr__(name: str) -> Any:

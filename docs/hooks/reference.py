@@ -8,6 +8,7 @@ from pathlib import Path
 from mkdocs.structure.files import File, InclusionLevel
 
 import jaxret
+from jaxret.settings.base import BaseSettings
 
 PACKAGE = Path(jaxret.__file__).parent
 MODULES = [
@@ -41,4 +42,6 @@ def entry(module, name, described):
     home = f"{thing.__module__}.{thing.__qualname__}" if has_home else public
     if (first := described.setdefault(home, public)) != public:
         return f"## `{name}`\n\nThis is [`{first}`][{home}]."
-    return f"::: {home}\n    options:\n      show_root_full_path: false"
+    # The default of a setting is a call of `option`, which would only confuse.
+    is_settings = inspect.isclass(thing) and issubclass(thing, BaseSettings)
+    return f"::: {home}\n    options:\n      merge_init_into_class: {not is_settings}"

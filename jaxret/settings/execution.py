@@ -11,7 +11,7 @@ from jaxret.settings.base import BaseSettings, option
 class Execution(BaseSettings):
     """Where and how to compute: the `execution` argument of every retrieval.
 
-    Args:
+    Attributes:
         device: "cpu" or "gpu". The default is a GPU if JAX has one.
         precision: "double" or "single".
         cores: How many processor cores to use. The default is all that the process may use.
