@@ -24,7 +24,9 @@ class Pairs(NamedTuple):
         """The agreement, and the fitted line if there are enough pairs for one."""
         both = self.table["retrieved"].to_numpy(), self.table["aeronet"].to_numpy()
         fit, line = agreement(*both), regression(*both)
-        text = str(fit) if self.name == "ssa" or not fit.pairs else str(fit).rpartition(", ")[0]
+        text = str(fit)
+        if self.name != "ssa" and fit.pairs:  # the share within 0.03 means something for SSA alone
+            text = f"{fit.pairs:,} pairs, bias {fit.bias:+.3f}, RMSD {fit.rmsd:.3f}"
         return [text, str(line)] if np.isfinite(line.correlation) else [text]
 
 

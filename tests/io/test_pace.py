@@ -129,6 +129,11 @@ def test_lesser_faults_are_warned_of(group, changes, attrs, doubt):
         read_pixels(tree)
 
 
+def test_one_odd_bin_does_not_refuse_a_cut_that_holds_nothing_else():
+    (tree := granule())[OBSERVED]["dolp"][0, 0] += 0.05
+    assert "reflectance_u" in read_pixels(tree, near=(13.5, 2.6, 1))
+
+
 def test_an_unset_distance_from_the_sun_comes_from_the_date():
     (tree := granule()).attrs["sun_earth_distance"] = -32767.0
     xr.testing.assert_allclose(read_pixels(tree).reflectance, read_pixels(granule()).reflectance)

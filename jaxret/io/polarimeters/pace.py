@@ -47,10 +47,16 @@ def read_pace(source: Path | xr.Dataset, settings: ReadingSettings) -> xr.Datase
         if not bins.rows.size or not (seen := _seen(bins, instrument, channels)).any():
             return None
         bins, seen = bins.among(filled := seen.any(axis=(1, 2))), seen[filled]
-        views = _views(bins, instrument, channels, seen)
+        distance_au = pace_checks.checked_distance_au(granule, _times(granule)[bins.rows])
+        views = _views(bins, instrument, channels, distance_au)
+        # A small cut may hold nothing but broken cloud, or no view that tells the sign of U, so a whole row is added.
+        across = np.arange(latitude.shape[1])
+        row = Bins(granule, np.full_like(across, bins.rows[np.argmax(seen.sum(axis=(1, 2)))]), across)
+        some = views.isel(obs=slice(None, None, 1 + bins.rows.size // _CHECKED_BINS))
+        both = [some, _views(row, instrument, channels, distance_au)]
+        sample = xr.concat(both, "obs", data_vars="minimal", coords="minimal", compat="override", join="exact")
         if instrument is SPEXONE:
-            pace_checks.check_spectra(bins.among(bins.rows == bins.rows[np.argmax(seen.sum(axis=(1, 2)))]), channels)
-    sample = views.isel(obs=slice(None, None, 1 + views.sizes["obs"] // _CHECKED_BINS))
+            pace_checks.check_spectra(row, channels)
     pace_checks.check_views(sample, granule.name)
     return _as_pixels(views, sign_of_u(sample, granule.name), instrument, granule)
 
@@ -63,9 +69,9 @@ def _seen(bins: Bins, instrument: Instrument, channels: Channels) -> np.ndarray:
     return seen
 
 
-def _views(bins: Bins, instrument: Instrument, channels: Channels, seen: np.ndarray) -> xr.Dataset:
+def _views(bins: Bins, instrument: Instrument, channels: Channels, distance_au: float) -> xr.Dataset:
     """The chosen channels over (obs, wavelength, view), with radiances as reflectances, and what the checks need."""
-    granule = bins.granule
+    granule, seen = bins.granule, _seen(bins, instrument, channels)
 
     def by_view(key: str) -> xr.Variable:
         return xr.Variable(PER_VIEW, np.where(seen, channels.pick(bins.values(key, VIEW)), np.nan))
@@ -74,8 +80,6 @@ def _views(bins: Bins, instrument: Instrument, channels: Channels, seen: np.ndar
         return xr.Variable(PER_VIEW[1:], channels.pick(granule.values(key, VIEW)[None])[0])
 
     sza_deg, sun_azimuth_deg, vza_deg, view_azimuth_deg = map(by_view, _ANGLES)
-    time = _times(granule)[bins.rows]
-    distance_au = pace_checks.checked_distance_au(granule, time)
     # At night the pixel stays, to be flagged by its solar zenith angle.
     per_radiance = np.pi * distance_au**2 / np.maximum(np.cos(np.radians(sza_deg)), 0.01)
     f0 = by_channel(f"{instrument.bands}_f0")
@@ -93,7 +97,8 @@ def _views(bins: Bins, instrument: Instrument, channels: Channels, seen: np.ndar
     variables |= {"sza_deg": sza_deg, "vza_deg": vza_deg, "raa_deg": (180 - view_azimuth_deg + sun_azimuth_deg) % 360}
     variables |= {"f0": f0, "polarised_f0": polarised_f0, "sensor_view_angle": by_channel("sensor_view_angle")}
     by_bin = {name: bins.values(name) for name in ("latitude", "longitude")}
-    by_bin |= {"elevation_m": bins.values("height"), "time": time, "ix": bins.columns + 1, "iy": bins.rows + 1}
+    by_bin |= {"elevation_m": bins.values("height"), "time": _times(granule)[bins.rows]}
+    by_bin |= {"ix": bins.columns + 1, "iy": bins.rows + 1}
     nm = by_channel(f"{instrument.bands}_wavelength").mean("view").values
     placed = {name: xr.Variable("obs", values) for name, values in by_bin.items()}
     return xr.Dataset(variables | placed, {"wavelength": nm}).assign(looks_up=False)

@@ -4,16 +4,19 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import jaxret
 from jaxret.batch import Execution
+from jaxret.cli import main
 from jaxret.errors import InputWarning
 from jaxret.figures.overpasses import against_aeronet
 from jaxret.inverse.tiles import cut_tiles
-from jaxret.io import Site, aod_record, inversion_record, read_pixels
+from jaxret.io import Site, aod_record, inversion_record, read_pixels, read_result
 from jaxret.report.overpasses import overpass_pairs, overpass_summary
-from jaxret.retrievals.composition import reading
+from jaxret.retrievals.composition import Flag, reading
 from jaxret.retrievals.composition.duration import announce_duration
 from jaxret.settings.composition import Settings
-from tests.io.pace_granules import START, granule
+from tests.io.pace_granules import START, granule, write
+from tests.retrievals.composition.harp2_smoke import FINE_VOLUME, SOOT, smoke
 
 SITE = Site("Simulated", 13.5, 2.6, 200.0)
 DAYS = START + np.arange(4) * np.timedelta64(1, "D")
@@ -72,3 +75,22 @@ def test_only_a_large_job_says_how_long_it_will_take(capsys):
         announce_duration(cut_tiles(np.arange(count)[:, None], 64, 0), count, 4, execution)
     (line,) = capsys.readouterr().err.splitlines()
     assert line.startswith("Fitting 100,000 pixels in 4 bands takes roughly") and "hours on 2 processor cores" in line
+
+
+@pytest.mark.slow
+def test_a_granule_goes_from_the_command_to_figures_and_a_map(tmp_path, monkeypatch, capsys):
+    """Without a rotation angle, so on the degree of polarisation. It tests the chain, not the physics."""
+    monkeypatch.chdir(tmp_path)
+    del (tree := granule(rows=3, columns=3, light=smoke))["geolocation_data"]["rotation_angle"]
+    tree["observation_data"]["i_stdev"][0, 0] *= 20
+    write(tree, "simulated.nc")
+    aeronet()[0].to_netcdf("site.nc")
+    assert main(["composition", "simulated.nc", "--box", "13,2,13.56,3", "--aeronet", "site.nc", "-o", "out.csv"]) == 0
+    summary, result = capsys.readouterr().out, read_result("out.csv")
+    assert "HARP2 version 3 (I, degree of polarisation;" in summary and "AOD at 665 nm: 1 pairs" in summary
+    assert result.flag.values.tolist() == [Flag.CLOUD] + [Flag.GOOD] * 5
+    soot = result.isel(obs=3).sel(component="BC")
+    assert abs(soot.volume_concentration - FINE_VOLUME * SOOT) < 3 * soot.volume_concentration_uncertainty
+    assert soot.volume_concentration_uncertainty < 0.3 * soot.volume_concentration
+    assert "out-aeronet.png" in [path.name for path in jaxret.plot("out.csv")]
+    assert jaxret.grid("out.csv", degrees=1).aod_count.sel(wavelength=549).sum() == 5
