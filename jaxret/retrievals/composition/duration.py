@@ -7,8 +7,9 @@ from jaxret.batch import Execution
 from jaxret.batch.workers import usable_cores
 from jaxret.inverse.tiles import Tile
 
-_SECONDS_PER_BAND = 0.08  # of one core, for one pixel; `python -m bench polarimeter` measures it
-_WORTH_SAYING_S = 120.0  # of one core
+# Of one core, for one pixel: twice what the smooth scene of `python -m bench polarimeter` takes, for more steps.
+_SECONDS_PER_BAND = 0.02
+_WORTH_SAYING_S = 60.0  # of one core
 
 
 def announce_duration(tiles: Sequence[Tile], pixels: int, bands: int, execution: Execution) -> None:

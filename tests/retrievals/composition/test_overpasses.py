@@ -72,9 +72,9 @@ def test_a_site_without_a_match_is_warned_of(overpasses, files, cause):
 
 def test_only_a_large_job_says_how_long_it_will_take(capsys):
     for count, execution in (50, Execution()), (100_000, Execution(progress=False)), (100_000, Execution(cores=2)):
-        announce_duration(cut_tiles(np.arange(count)[:, None], 64, 0), count, 4, execution)
+        announce_duration(cut_tiles(np.arange(count)[:, None], 64, 0), count, 9, execution)
     (line,) = capsys.readouterr().err.splitlines()
-    assert line.startswith("Fitting 100,000 pixels in 4 bands takes roughly") and "hours on 2 processor cores" in line
+    assert line.startswith("Fitting 100,000 pixels in 9 bands takes roughly") and "hours on 2 processor cores" in line
 
 
 @pytest.mark.slow
