@@ -63,7 +63,10 @@ def polder_scene(nx: int = 2, ny: int = 2, days: int = 2, views: int = 14) -> xr
 
 
 def demo(folder: str | os.PathLike[str]) -> xr.Dataset:
-    """Write a simulated SDATA file with noise in the folder, and retrieve it."""
+    """Write a simulated SDATA file of a plume, with noise, in the folder, and retrieve it."""
     path = Path(folder) / "simulated_polder.sdat"
-    write_sdata(simulate(polder_scene(), seed=1, radiance_error=0.02, polarisation_error=0.003, **SETTINGS), path)
+    scene = polder_scene(6, 5)
+    plume = 0.6 + 0.7 * np.exp(-(((scene.iy - 1.8 - 0.35 * scene.ix) / 2) ** 2))
+    scene = scene.assign({name: scene[name] * plume for name in ("fine_volume", "coarse_volume")})
+    write_sdata(simulate(scene, seed=1, radiance_error=0.02, polarisation_error=0.003, **SETTINGS), path)
     return composition(path, **SETTINGS)
