@@ -1,41 +1,40 @@
 """The multi-pixel composition fit at 36 and 360 pixels, against ten Jacobians in six bands on SASKTRAN2."""
 
-import resource
-import sys
+import tempfile
+from pathlib import Path
 
-import numpy as np
+import xarray as xr
 
-import jaxret
 from jaxret.batch import Execution
+from jaxret.io import write_sdata
 from jaxret.retrievals.composition import simulate
 from jaxret.retrievals.composition.demo import BANDS_NM, polder_scene
 
 from .peers import sasktran2_seconds
-from .timing import clock
+from .timing import command_cost, duration, marginal_seconds
 
-QUIET = Execution(progress=False)
-
-
-def peak_memory_gb() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+FEW, MANY = (3, 3, 4), (10, 9, 4)  # pixels along x and y, and days
+PEER_JACOBIANS = 10
 
 
 def main() -> None:
-    timings = []
-    for nx, ny, days, runs in (3, 3, 4, 2), (10, 9, 4, 1):  # the first of all runs compiles the model
-        pixels = simulate(polder_scene(nx, ny, days), seed=1, execution=QUIET)
-        for _ in range(runs):
-            start = clock()
-            result = jaxret.composition(pixels, execution=QUIET)
-            seconds = (clock() - start) / pixels.sizes["obs"]
-        timings.append((result, seconds, peak_memory_gb()))
-    peer = 10 * len(BANDS_NM) * sasktran2_seconds(views=14, derivatives=True, streams=8)
-    print(f"SASKTRAN2, 10 Jacobians in {len(BANDS_NM)} bands, 14 views, 8 streams: {peer:.1f} s a pixel")
-    for result, seconds, memory_gb in timings:
-        print(
-            f"jaxret, {result.sizes['obs']} simulated pixels together: {seconds:.2f} s a pixel, {peer / seconds:.0f} "
-            f"times as fast; peak memory {memory_gb:.1f} GB; {np.mean(result.flag.values == 0):.0%} good"
-        )
+    with tempfile.TemporaryDirectory() as folder:
+        counts = []
+        for name, shape in ("few", FEW), ("many", MANY):
+            pixels = simulate(polder_scene(*shape), seed=1, execution=Execution(progress=False))
+            write_sdata(pixels, Path(folder, f"{name}.sdat"))
+            counts.append(pixels.sizes["obs"])
+        first, few, many = (command_cost(folder, "composition", f"{name}.sdat") for name in ("few", "few", "many"))
+        good = float((xr.load_dataset(Path(folder, "many-composition.nc")).flag == 0).mean())
+    ours = marginal_seconds(few, many, counts[1] - counts[0])
+    theirs = PEER_JACOBIANS * len(BANDS_NM) * sasktran2_seconds(views=14, derivatives=True, streams=8)
+    print(f"{counts[0]} simulated pixels together: the first run {first}; the same again {few}")
+    print(f"compiling took {first.processor_s - few.processor_s:.0f} processor seconds")
+    print(f"{counts[1]} pixels: {many}; {good:.0%} good")
+    peer = f"{PEER_JACOBIANS} SASKTRAN2 Jacobians in {len(BANDS_NM)} bands, 14 views, 8 streams"
+    print(
+        f"each further pixel: {duration(ours)} against {duration(theirs)} for {peer}, {theirs / ours:.0f} times as fast"
+    )
 
 
 if __name__ == "__main__":
