@@ -57,9 +57,9 @@ class LevenbergMarquardt:
         """
         xp = start.__array_namespace__()
         zero, no = xp.zeros((), start.dtype), xp.zeros((), bool)
-        functions = objective.residuals, objective.jacobian
-        residuals, jacobian = (zero if xp is np else zeros_like_output(each, start) for each in functions)
-        nothing = Fit(start, residuals, jacobian, xp.zeros((), xp.int32), no)
+        functions: tuple[Any, ...] = objective.residuals, objective.jacobian
+        blank = [zero if xp is np else zeros_like_output(each, start) for each in functions]
+        nothing = Fit(start, blank[0], blank[1], xp.zeros((), xp.int32), no)
         return State(nothing, zero + np.inf, start, zero, zero, zero, no, no)
 
     def iterate(self, objective: Objective, state: State) -> State:

@@ -29,7 +29,7 @@ class Ties(NamedTuple):
             return cls(coupling, None, [])
         identity = sparse.identity(pixels, format="csr")
         difference = identity[coupling.first] - identity[coupling.second]
-        levels = []
+        levels: list[tuple[Any, np.ndarray]] = []
         for labels in np.arange(pixels), *alike:
             parts, part_of = np.unique(labels, return_inverse=True)
             if not levels or parts.size < pixels:

@@ -21,7 +21,9 @@ def maxwell_garnett(host: jax.Array, inclusions: jax.Array, fractions: jax.Array
     host_permittivity, permittivity = xp.asarray(host)[..., None] ** 2, inclusions**2
     polarisability = (permittivity - host_permittivity) / (permittivity + 2 * host_permittivity)
     total = xp.sum(fractions * polarisability, axis=-1)
-    return host * xp.sqrt(1 + 3 * total / (1 - total))
+    ratio = 1 + 3 * total / (1 - total)
+    real = xp.sqrt((xp.sqrt(ratio.real**2 + ratio.imag**2) + ratio.real) / 2)  # a complex root is slow to compile
+    return host * (real + 0.5j * (ratio.imag / real))
 
 
 def volume_weighted(host: jax.Array, inclusions: jax.Array, fractions: jax.Array, xp: ModuleType = jnp) -> jax.Array:

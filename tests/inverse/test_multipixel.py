@@ -9,6 +9,7 @@ from jaxret.inverse.marginals import marginals
 from jaxret.inverse.multipixel import BlockJacobian
 from jaxret.inverse.neighbours import couple_neighbours, prior_shares
 from jaxret.inverse.stepwise import fit_stepwise
+from jaxret.inverse.tied_blocks import TiedBlocks, Ties
 from jaxret.inverse.tiles import blend, cut_tiles
 
 RANDOM = np.random.default_rng(0)
@@ -46,6 +47,30 @@ def test_the_block_jacobian_is_the_dense_one():
         np.testing.assert_allclose(np.asarray(result).ravel(), expected, atol=1e-6)
 
 
+@pytest.mark.parametrize("alike", [[], [POSITION[:, 2], POSITION[:, 0] + 10 * POSITION[:, 1]]])
+def test_the_numpy_blocks_are_the_dense_matrix(alike):
+    random, matrix, jacobian = (
+        np.random.default_rng(1),
+        dense(BLOCKS, COUPLING),
+        TiedBlocks(BLOCKS, Ties.of(COUPLING, 17, alike)),
+    )
+    x, damping, residuals = random.normal(size=(17, 3)), random.uniform(size=(17, 3)), random.normal(size=len(matrix))
+    np.testing.assert_allclose(jacobian.apply(x), matrix @ x.ravel())
+    np.testing.assert_allclose(jacobian.transpose_apply(residuals).ravel(), residuals @ matrix)
+    solved = np.linalg.solve(matrix.T @ matrix + np.diag(damping.ravel()), x.ravel())
+    np.testing.assert_allclose(jacobian.solve(x, damping).ravel(), solved, atol=1e-5)
+
+
+def test_a_model_that_fails_stops_its_own_group_only():
+    def residuals(x, pixels):
+        return np.einsum("prx,px->pr", BLOCKS[pixels], x) - np.where(pixels[:, None] == 0, np.nan, 1)
+
+    fit = fit_stepwise(
+        residuals, lambda _, at: BLOCKS[at], COUPLING, np.ones((17, 3)), UNBOUNDED, lambda _: LevenbergMarquardt()
+    )
+    assert list(np.flatnonzero(fit.converged)) == [16]
+
+
 def test_a_nonlinear_fit_finds_the_minimum_of_the_dense_problem():
     measured = RANDOM.normal(size=(17, 5))
     fit = fit_stepwise(
@@ -73,6 +98,15 @@ def test_errors_include_the_coupling():
     result = marginals(information, prior, COUPLING)
     np.testing.assert_allclose(result.covariance, np.einsum("pxpy->pxy", covariance.reshape(17, 3, 17, 3)), atol=1e-12)
     np.testing.assert_allclose(result.averaging_kernel, kernel.reshape(17, 3, 17, 3).sum(axis=2), atol=1e-10)
+
+
+def test_the_response_to_a_change_is_that_of_the_dense_problem():
+    matrix, change = dense(BLOCKS, COUPLING), np.random.default_rng(1).normal(size=(17, 5, 2))
+    information = BLOCKS.mT @ BLOCKS
+    expected = np.linalg.lstsq(matrix, np.pad(change.reshape(-1, 2), ((0, COUPLING.weight.size), (0, 0))))[0]
+    plain, result = (marginals(information, 0 * information, COUPLING, other=x) for x in (None, BLOCKS.mT @ change))
+    np.testing.assert_allclose(result.moves.reshape(-1, 2), expected, atol=1e-10)
+    np.testing.assert_allclose(result.covariance, plain.covariance)
 
 
 @pytest.mark.parametrize("step_sigma", [np.inf, 1e-4])

@@ -131,7 +131,8 @@ class OpticsStep:
         self, sizes: list[Array], size_slopes: list[Array], tables: ModeTables, band: Inputs, *particles: Array
     ) -> list[tuple]:
         """For each mode: its optics, what the solver needs of them, and the derivatives of that."""
-        angle = jnp.radians(scattering_angle_deg(band["sza_deg"], *(band[name] for name in VIEW_INPUTS), jnp))
+        angles = band["sza_deg"], band["vza_deg"], band["raa_deg"]
+        angle = jnp.radians(scattering_angle_deg(*angles, band["looks_up"], jnp))
 
         def essentials(mode: int, numbers: Array) -> tuple:
             optics = mode_optics(tables, mode, band["wavelength_nm"], numbers[:-3], *numbers[-3:])

@@ -128,7 +128,7 @@ def band_radiances(transfer: Transfer, band: Band) -> Array:
     pressure_hpa, ozone, no2, *layer = (inputs[name] for name in _COLUMN)
     surface = _surface(transfer.surface, inputs)
     column = Column(Gaussian(*layer), surface, pressure_hpa, ozone_optical_depth=ozone, no2_optical_depth=no2)
-    views = tuple(inputs[name] for name in ("wavelength_nm", "sza_deg", "vza_deg", "raa_deg"))
+    views = inputs["wavelength_nm"], inputs["sza_deg"], inputs["vza_deg"], inputs["raa_deg"]
 
     def from_below() -> Array:
         sky = SkyRadiance(*views, layers=transfer.layers).from_optics(band.optics, column, transfer.solver)
@@ -137,7 +137,7 @@ def band_radiances(transfer: Transfer, band: Band) -> Array:
     if transfer.above is None:
         stokes = from_below()
     else:
-        sensor = Reflectance(*views, inputs.get("observer_height_km"), layers=transfer.layers)  # type: ignore[misc]
+        sensor = Reflectance(*views, inputs.get("observer_height_km"), layers=transfer.layers)
         stokes = sensor.from_optics(band.optics, column, transfer.solver)
         if transfer.below:
             stokes = jnp.where(inputs["looks_up"][:, None], from_below(), stokes)

@@ -150,6 +150,8 @@ def summary(result: xr.Dataset) -> str:
             note = f"{float(one.get('volume_concentration_index_error', one.residual * np.nan).median()):8.4f}"
             note += f"  {freedom[name]:.2f}" if name in freedom else ""
             lines.append(f"  {name:5}{median(one, 'volume_concentration', 4)}{note}")
+        if good.looks_up.any() and COARSE_SOOT not in good.component.values:
+            lines.append("Only iron oxide absorbs in the coarse mode; for smoke, compare with --coarse-soot")
         if low := int(np.sum(good.get("component_flag", 0) == ComponentFlag.LOW_AOD)):
             lines.append(f"In {low:,} of the good pixels the AOD is too low to trust the components (component_flag)")
     return "\n".join(lines + overpass_summary(result) + assumptions_summary(result))

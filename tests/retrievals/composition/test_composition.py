@@ -1,19 +1,25 @@
 """Fits of simulated POLDER pixels. All have the demo's shapes and settings, so the solver is compiled once."""
 
 import json
+from dataclasses import replace
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import jaxret
+from jaxret.atmosphere.gases import no2_depth_per_du
 from jaxret.component_names import COARSE, COMPONENTS, FINE
+from jaxret.inverse import LevenbergMarquardt
 from jaxret.io import read_sdata
-from jaxret.retrievals.composition import Flag, fit, simulate, summary
+from jaxret.origins import Origin
+from jaxret.retrievals.composition import Flag, fit, forward, forward_arguments, simulate, summary
 from jaxret.retrievals.composition.demo import SETTINGS, polder_scene
-from jaxret.retrievals.composition.jacobian import chain
+from jaxret.retrievals.composition.jacobian import INDEX_COLUMNS, SignalStep, chain
 from jaxret.retrievals.composition.simulation import _posed, _true_x
+from jaxret.retrievals.composition.tables import SceneTables
 from jaxret.settings.composition import Settings
 
 pytestmark = pytest.mark.optimised
@@ -67,24 +73,109 @@ def test_a_wrong_index_of_black_carbon_costs_less_than_half(varied):
     assert "BC=1.75+0.63i" in result.attrs["index_tables"]
 
 
-def test_the_cheap_jacobian_is_near_that_of_the_exact_model():
-    scene = polder_scene(1, 1, 1)
-    _, (terms, stack, _) = _posed(simulate(scene, **SETTINGS), Settings(**SETTINGS), None, None)
-    x = _true_x(scene, terms.priors, 1)
-    optics = terms.linearised(x, stack.known)
-    present = np.isfinite(stack.measured[0])
-    cheap = (chain(terms.radiance_slopes(optics), optics)[0] / stack.sigma.T)[present]
-    columns = {
-        name: place.start + (place.stop - place.start) // 2 for name, place in terms.priors.unknowns.slices.items()
+def test_the_stated_index_error_is_what_other_tables_do(varied):
+    pixels, options = simulate(varied, **SETTINGS), {"single_pixel": True, **NOISE, **SETTINGS}
+    result = jaxret.composition(pixels, **options)
+    others = {
+        "BC": ["black-carbon-low"],
+        "CAI": ["hematite-querry", "hematite-querry-extraordinary", "hematite-scanza"],
     }
-    shifted = np.vstack([x, x + 1e-5 * np.eye(x.size)[list(columns.values())]])
+    for name, tables in others.items():
+        moved = xr.concat(
+            [jaxret.composition(pixels, indices={name: x}, **options) for x in tables], "table", data_vars="all"
+        )
+        change = np.sqrt(((moved.volume_concentration - result.volume_concentration) ** 2).mean("table"))
+        ratio = (change / result.volume_concentration_index_error).sel(component=name)
+        assert 0.5 < ratio.median() < 1.3  # the stated error also holds the other materials' tables
+
+
+def followed_only(optics):
+    """With the polarised Greek coefficients changing from the first row's as `SlopeStep` says that they do."""
+    shape = optics.greek / optics.scattering[..., None, None]
+    change = shape - shape[0]
+    change[..., 2:, 1:3], change[..., 3:, 3] = change[..., 2:, :1], 0
+    return replace(optics, greek=(shape[0] + change) * optics.scattering[..., None, None])
+
+
+def jacobian_errors(exact):
+    """For each unknown, how far the fit's Jacobian is from central differences of a model, relative to those."""
+    scene = polder_scene(1, 1, 1).assign(coarse_volume=0.2)
+    _, (terms, stack, _) = _posed(simulate(scene, **SETTINGS), Settings(**SETTINGS), None, None)
+    x, present = _true_x(scene, terms.priors, 1), np.isfinite(stack.measured[0])
+    optics = terms.linearised(x, stack.known)
+    ours = (chain(terms.radiance_slopes(optics), optics)[0, :, :-INDEX_COLUMNS] / stack.sigma.T)[present].T
+    shifted = x + 1e-4 * np.vstack([0 * x, np.eye(x.size), -np.eye(x.size)])
     known = {name: rows.repeat(len(shifted), axis=0) for name, rows in stack.known.items()}
-    signals = (terms.run(terms.signal, None, terms.linearised(shifted, known).bands) / stack.sigma)[:, present]
-    exact = (signals[1:] - signals[0]) / 1e-5
-    error = np.linalg.norm(cheap[:, list(columns.values())].T - exact, axis=1) / np.linalg.norm(exact, axis=1)
-    assert np.median(error) < 0.1
-    # Over a ground near the critical brightness, the effects of more dust nearly cancel, and little is left.
-    assert error.max() < 0.4, dict(zip(columns, error, strict=True))
+    step, bands = terms.signal, terms.linearised(shifted, known).bands
+    if not exact:
+        step, bands = SignalStep(terms.optics.cheap), bands._replace(optics=followed_only(bands.optics))
+    signals = (terms.run(step, None, bands) / stack.sigma)[1:, present]
+    expected = (signals[: x.size] - signals[x.size :]) / 2e-4
+    places = terms.priors.unknowns.slices
+    return pd.Series(
+        {name: np.linalg.norm((ours - expected)[at]) / np.linalg.norm(expected[at]) for name, at in places.items()}
+    )
+
+
+def test_the_jacobian_is_the_derivative_of_the_cheap_model():
+    errors = jacobian_errors(exact=False)
+    assert errors.max() < 1e-5, errors
+
+
+def test_the_cheap_model_steers_nearly_as_the_exact_one():
+    errors = jacobian_errors(exact=True)
+    # Two layers place the aerosol roughly. Near the critical brightness the effects of more dust nearly cancel.
+    rough = ["layer_height_km", "coarse_volume"]
+    assert errors.median() < 0.08 and errors.drop(rough).max() < 0.13 and errors[rough].max() < 0.33, errors
+
+
+def test_no2_near_the_ground_dims_less_than_it_would_in_the_ozone_layer():
+    scene = polder_scene(1, 1, 1)
+    depth = 2 * xr.DataArray(no2_depth_per_du(scene.wavelength.values), dims="wavelength")
+    clean, low, high = (
+        simulate(scene.assign(gas_optical_depth=gas), no2_du=du, **SETTINGS).reflectance.sel(wavelength=443)
+        for gas, du in ((0.0, None), (0.0, 2), (depth, None))
+    )
+    air_mass = 1 / np.cos(np.radians(scene.sza_deg)) + 1 / np.cos(np.radians(scene.vza_deg))
+    # Beer's law for a gas above nearly all the air. Most of the light at 443 nm never comes down to the NO2.
+    np.testing.assert_allclose(np.log(clean / high), (depth[0] * air_mass).transpose(*clean.dims), rtol=0.12)
+    assert (np.log(clean / low) > 0).all() and (np.log(clean / low) < 0.7 * np.log(clean / high)).all()
+
+
+def test_the_budget_is_what_each_error_does_to_the_result():
+    sigma = {"calibration_error": 0.02, "aod_error": 0.03}
+    options = {"optimiser": LevenbergMarquardt(atol=1e-4, rtol=1e-5), **sigma, **NOISE, **SETTINGS}
+    pixels = simulate(polder_scene(2, 1, 1).assign(aod=0.0), **SETTINGS)
+    result = jaxret.composition(pixels, **options)
+    runs = {"calibration": [], "aod": []}
+    for nm in pixels.wavelength:
+        in_band = pixels.wavelength == nm
+        radiances = pixels[["reflectance", "reflectance_q", "reflectance_u"]] * (
+            1 + in_band * sigma["calibration_error"]
+        )
+        runs["calibration"].append(jaxret.composition(pixels.assign(radiances.data_vars), **options))
+        runs["aod"].append(jaxret.composition(pixels.assign(aod=pixels.aod + in_band * sigma["aod_error"]), **options))
+    for name in "aod", "ssa":
+        budget = result[f"{name}_error"]
+        np.testing.assert_allclose(np.sqrt((budget**2).sum("error_source")), result[f"{name}_uncertainty"])
+        for source, moved in runs.items():
+            change = np.sqrt(sum((each[name] - result[name]) ** 2 for each in moved))
+            np.testing.assert_allclose(budget.sel(error_source=source), change, rtol=0.2)
+
+
+@pytest.mark.slow
+def test_the_public_forward_model_and_plain_tables_give_what_the_fit_uses():
+    scene = polder_scene(1, 1, 1)
+    pixels = simulate(scene.assign(aod=0.0), no2_du=1, **SETTINGS)
+    inputs, kernels, transfer, mixing = forward_arguments(scene, no2_du=1, **SETTINGS)
+    signal = jax.jit(forward, static_argnums=(2, 3))(inputs, kernels, transfer, mixing)
+    np.testing.assert_allclose(signal.radiances[..., 0], pixels.reflectance[0], rtol=1e-9)
+    np.testing.assert_allclose(signal.aod, pixels.aod[0], rtol=1e-9)
+
+    _, (terms, stack, _) = _posed(pixels, Settings(**SETTINGS), None, None)
+    plain = replace(terms, tables=SceneTables(kernels, None))
+    ours, expected = (each.linearised(stack.start, stack.known) for each in (terms, plain))
+    jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, rtol=1e-8, atol=1e-10), ours, expected)
 
 
 @pytest.fixture(scope="module")
@@ -107,9 +198,16 @@ def test_pixels_together_beat_pixels_alone_within_honest_errors(noisy, together)
     assert 0.7 < together.chi_square.mean() < 1.2
 
 
+def test_too_low_an_aod_marks_the_components_and_keeps_the_optics():
+    scene = polder_scene(2, 1, 1).assign(fine_volume=("obs", [0.14, 0.02]))
+    result = jaxret.composition(simulate(scene, **SETTINGS), single_pixel=True, **SETTINGS)
+    assert list(result.flag.values) == [0, 0] and list(result.component_flag.values) == [0, 1]
+    assert "In 1 of the good pixels the AOD is too low" in summary(result)
+
+
 def test_degrees_of_freedom_tell_what_the_data_determine(together):
     smoke, dust = (together.degrees_of_freedom.isel(obs=obs).to_series() for obs in (0, -1))
-    assert smoke.BC > 0.9 > 0.6 > smoke.CNAI
+    assert smoke.BC > 0.9 > 0.6 > smoke.CAWC, smoke  # smoke has little coarse mode
     assert dust.CAI > 0.8
 
 
@@ -149,7 +247,12 @@ def test_the_result_is_complete(together, assert_cf_compliant, tmp_path):
         .to_dataarray()
     ).all()
     np.testing.assert_allclose(together.volume_concentration.sum("component"), together.mode_volume.sum("mode"))
-    assert "8 of 8 good" in summary(together)
+    assert "8 of 8 good" in summary(together) and "ozone (--ozone-du)" in summary(together)
+    assert {"latitude", "longitude", "elevation_m"} <= set(together.coords)
+    assert "DiscreteOrdinates" in together.attrs["solver"] and "LevenbergMarquardt" in together.attrs["optimiser"]
+    origins = {"site": "INPUT", "ozone": "DEFAULT", "albedo": "RETRIEVED", "shape": "OPTION"}
+    assert {name: Origin(together[f"{name}_origin"].item(0)).name for name in origins} == origins
+    assert list(together.component.values) == list(COMPONENTS)
     jaxret.io.write_result(together, tmp_path / "result.csv")
     assert len(pd.read_csv(tmp_path / "result.csv")) == 8 * 6
 
@@ -159,7 +262,7 @@ def test_the_demo_command_writes_what_it_reports(run_cli, tmp_path, monkeypatch)
     monkeypatch.setattr("jaxret._demo._RETRIEVALS", {"composition": "Composition"})  # the others have their own tests
     done = run_cli("demo", "-o", tmp_path)
     assert done.returncode == 0, done.stderr
-    assert "8 of 8 good" in done.stdout
+    assert "60 of 60 good" in done.stdout
     for name in "result.nc", "result-maps.png", "result-series.png", "result-fit.png":
         assert (path := tmp_path / "composition" / name).exists() and str(path) in done.stdout
 

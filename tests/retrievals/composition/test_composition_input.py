@@ -1,16 +1,23 @@
 """Settings, index tables and screening. Nothing here runs the radiative transfer."""
 
+import warnings
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import jaxret
+from jaxret.atmosphere.gases import no2_depth_per_du, ozone_depth_per_du
 from jaxret.errors import InputError, InputWarning
 from jaxret.io import write_sdata
+from jaxret.origins import Origin
 from jaxret.retrievals.components.library import choose_library
 from jaxret.retrievals.composition import Flag, forward_arguments, summary
 from jaxret.retrievals.composition.demo import polder_scene
+from jaxret.retrievals.composition.idle import warn_of_idle_options
 from jaxret.retrievals.composition.model import indices_of
 from jaxret.retrievals.composition.reading import read_pixels
+from jaxret.retrievals.composition.retrieval import pose
 from jaxret.retrievals.composition.scene import _ties, choose_transfer
 from jaxret.settings.composition import Settings
 from jaxret.settings.constraints import with_changes
@@ -77,6 +84,68 @@ def test_a_wholly_cloudy_file_is_a_result(pixels, tmp_path, run_cli):
     result = jaxret.io.read_result(tmp_path / "result.nc")
     assert result.volume_concentration.isnull().all()
     assert "6 cloud" in summary(result)
+
+
+@pytest.mark.parametrize(
+    ("in_file", "options", "origins"),
+    [
+        (0.0, {}, ("DEFAULT", "DEFAULT")),
+        (0.03, {}, ("INPUT", "INPUT")),
+        (0.03, {"no2_du": 1}, ("INPUT", "OPTION")),
+        (0.03, {"ozone_du": 300}, ("OPTION", "DEFAULT")),
+    ],
+)
+def test_only_an_ozone_column_replaces_the_gases_of_a_file(pixels, in_file, options, origins):
+    one, nm = (
+        read_pixels(pixels.assign(gas_optical_depth=in_file), None, Settings(**options)).isel(obs=0),
+        pixels.wavelength,
+    )
+    high = options["ozone_du"] * ozone_depth_per_du(nm.values) if "ozone_du" in options else in_file
+    np.testing.assert_allclose(one.gas_optical_depth, high)
+    np.testing.assert_allclose(one.no2_optical_depth, options.get("no2_du", 0) * no2_depth_per_du(nm.values))
+    assert (Origin(one.ozone_origin.item()).name, Origin(one.no2_origin.item()).name) == origins
+    assert np.isnan(one.ozone_du) == ("ozone_du" not in options)  # or forcing would take the air for free of ozone
+
+
+def test_sky_scans_keep_their_origins_and_their_no2_apart():
+    inputs = Path(__file__).parents[2] / "released/inputs"
+    scans = read_pixels(inputs / "sky.csv", inputs / "aeronet-aod.txt", Settings(albedo=0.1))
+    origins = {"pressure": "DEFAULT", "ozone": "AERONET", "no2": "AERONET", "albedo": "OPTION"}
+    assert {name: Origin(scans[f"{name}_origin"].item()).name for name in origins} == origins
+    nm = scans.exact_wavelength_nm.values
+    np.testing.assert_allclose(scans.gas_optical_depth, 285 * ozone_depth_per_du(nm))
+    np.testing.assert_allclose(scans.no2_optical_depth, 0.1 * no2_depth_per_du(nm))
+
+
+@pytest.mark.parametrize(
+    ("looks_up", "options", "idle"),
+    [
+        (True, {"calibration_error": 0.02, "sky_calibration_error": 0.02}, ["--calibration-error"]),
+        (False, {"calibration_error": 0.02, "sky_error": 0.02}, ["--sky-error"]),
+        (False, {"radiance_noise": 0.02, "polarisation_error": 0.01}, []),
+        (False, {"site": "1,2,3", "aod_error": 0.02}, ["--aod-error", "--site"]),
+        (False, {"mixing": "none", "host": "sulfate", "constraints": "BC.sigma=1"}, ["--host", "--constraints"]),
+        (False, {"single_pixel": True, "tile_size": 8}, ["--tile-size"]),
+    ],
+)
+def test_an_option_without_effect_warns(pixels, looks_up, options, idle):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        settings = Settings.resolve(shape="sphere", **options)
+        screened = read_pixels(pixels.assign(looks_up=looks_up), None, settings)
+        terms, *_ = pose(screened, settings, choose_library(settings), None, jaxret.Execution())
+        warn_of_idle_options(settings, screened, terms.signal.transfer, terms.priors, False, False)
+    assert [str(each.message).split()[0] for each in caught if "no effect" in str(each.message)] == idle
+
+
+@pytest.mark.parametrize(
+    ("options", "fitted"),
+    [({}, False), ({"coarse_soot": True}, True), ({"constraints": "CAI_soot_ratio.sigma=1"}, True)],
+)
+def test_coarse_soot_is_fitted_only_on_request(pixels, options, fitted):
+    settings = Settings(shape="sphere", **options)
+    screened = read_pixels(pixels.assign(looks_up=True), None, settings)
+    terms, *_ = pose(screened, settings, choose_library(settings), None, jaxret.Execution())
+    assert ("CAI_soot_ratio" in terms.priors.unknowns.named) == fitted
 
 
 def test_total_optical_depth_becomes_aod(pixels):

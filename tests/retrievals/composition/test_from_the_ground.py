@@ -6,6 +6,7 @@ import xarray as xr
 
 import jaxret
 from jaxret.io import read_aeronet
+from jaxret.retrievals.composition import summary
 from jaxret.retrievals.sky import simulate
 
 pytestmark = [pytest.mark.optimised, pytest.mark.slow]
@@ -14,16 +15,29 @@ BANDS_NM = [440, 675, 870, 1020]
 ALBEDO = "440=0.034,675=0.10,870=0.26,1020=0.28"
 
 
-def test_real_smoke_has_aeronets_ssa_within_the_errors(shared_data):
+def pretoria(shared_data, **options):
+    """The result, the scans that AERONET inverted with a sky error under 3 %, and their SSA less AERONET's."""
     folder = shared_data / "ground/sky_radiance/Pretoria"
-    result = jaxret.composition(list(folder.glob("*.alm")), aeronet=list(folder.glob("*.lev15")), albedo=ALBEDO)
-    # The first five are the inversions whose own sky error is under 3 %.
+    scans, aod = (list(folder.glob(pattern)) for pattern in ("*.alm", "*.lev15"))
+    result = jaxret.composition(scans, aeronet=aod, albedo=ALBEDO, **options)
     reference = read_aeronet(list(folder.glob("*.ssa"))).inversions.ssa[:5]
     ours = result.swap_dims(obs="time").sel(time=reference.time, wavelength=BANDS_NM, method="nearest")
-    difference = ours.ssa.values - reference.values
+    return result, ours, ours.ssa.values - reference.values
+
+
+def test_real_smoke_is_not_taken_for_iron_oxide(shared_data):
+    result, ours, difference = pretoria(shared_data)
+    assert result.volume_fraction.sel(component="CAI").max() < 0.05  # even desert dust has only a few per cent
+    assert "CBC" not in result.component and result.CAI_soot.max() == 0 and "--coarse-soot" in summary(result)
+    assert np.sqrt(np.mean(difference**2)) < 0.045  # a mixture has less freedom than AERONET's index
+    assert (ours.error_inflation < 1.2).all() and result.error_inflation.max() > 3  # the afternoon is less uniform
+
+
+def test_with_coarse_soot_real_smoke_has_aeronets_ssa_within_the_errors(shared_data):
+    result, ours, difference = pretoria(shared_data, coarse_soot=True)
+    assert result.volume_fraction.sel(component="CAI").max() < 0.05 and result.component[-1] == "CBC"
     assert np.sqrt(np.mean(difference**2)) < 0.03  # AERONET's own uncertainty (Dubovik et al. 2002, after Li et al.)
     assert np.sqrt(np.mean((difference / ours.ssa_uncertainty.values) ** 2)) < 2.5
-    assert (ours.error_inflation < 1.2).all() and result.error_inflation.max() > 3  # the afternoon is less uniform
 
 
 @pytest.mark.parametrize(
