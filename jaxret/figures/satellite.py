@@ -51,7 +51,8 @@ def _map(good: pd.DataFrame) -> Figure:
     for axes, (title, rows) in zip(grid.flat, panels, strict=False):
         centre_deg = np.angle(np.exp(1j * np.radians(rows["longitude"])).sum(), deg=True)
         longitude = (rows["longitude"] - centre_deg + 180) % 360 - 180 + centre_deg  # unbroken at the date line
-        size, colours = np.clip(30000 / len(rows), 3, 200), Normalize(*np.percentile(rows["ssa"], [2, 98]))
+        size = np.clip(300 * (120 / len(rows)) ** 1.4, 3, 300)  # a large map is mostly gaps
+        colours = Normalize(*np.percentile(rows["ssa"], [2, 98]))
         dots = axes.scatter(
             longitude, rows["latitude"], size, rows["ssa"], marker="s", norm=colours, lw=0, rasterized=True
         )
@@ -101,11 +102,12 @@ def _spectra(result: xr.Dataset) -> Figure:
 def _errors(result: xr.Dataset) -> Figure:
     figure, axes = new_figure(size=(9.0, 4.2))
     terms = abs(result["ssa_error"]).to_dataframe().reset_index().dropna(subset="ssa_error")
-    axes.set(ylabel="median SSA error, 1 sigma", title="Error budget")
+    axes.set(ylabel="median SSA error, 1 sigma", title="Error budget: each source where it applies")
     if terms.empty:
         say_empty(axes)
         return figure
-    medians = terms.pivot_table("ssa_error", "wavelength", "error_source", "median")[result["error_source"].values]
+    applying = terms[terms["ssa_error"] > 1e-9].pivot_table("ssa_error", "wavelength", "error_source", "median")
+    medians = applying.reindex(index=np.unique(terms["wavelength"]), columns=result["error_source"].values).fillna(0)
     medians["all"] = _good_rows(result).groupby("wavelength")["ssa_uncertainty"].median()
     medians = medians.loc[np.sort(terms["wavelength"].value_counts().index[:_MOST_PANELS])]
     places, width = np.arange(medians.shape[1]), 0.8 / len(medians)
@@ -113,7 +115,7 @@ def _errors(result: xr.Dataset) -> Figure:
         zip(medians.iterrows(), wavelength_colours(len(medians)), strict=True)
     ):
         axes.bar(places - 0.4 + width * index, errors, width, align="edge", color=colour, label=f"{nm:g} nm")
-    axes.set_xticks(places, [name.replace("_", " ") for name in medians.columns])
+    axes.set_xticks(places, [name.replace("_", "\n") for name in medians.columns])
     axes.grid(axis="x", visible=False)
     axes.legend(ncols=len(medians))
     return figure

@@ -17,7 +17,7 @@ from .simulation import simulate
 
 BANDS_NM = np.array([340.0, 354.0, 388.0, 466.0, 646.0])
 _DAYS = 5
-_MAP_NM, _MAP_DEG = 388.0, np.linspace(-0.55, 0.55, 12)  # the first day has a swath around each site, at one band
+_MAP_NM, _MAP_DEG = 388.0, np.linspace(-0.5, 0.5, 11)  # the first day has a swath around each site, at one band
 _NOISE = 0.003
 _QUICKLY = Execution(quick_compile=True)  # so few rows take far longer to compile than to compute
 
@@ -73,15 +73,15 @@ def demo(folder: str | os.PathLike) -> xr.Dataset:
 def scenes() -> xr.Dataset:
     """A table for `simulate`: all bands of one pixel for each site and day, and a swath on the first day."""
     random, pixels = np.random.default_rng(0), []
-    north_deg, east_deg = (axis.ravel() for axis in np.meshgrid(_MAP_DEG, _MAP_DEG))
-    plume = np.exp(-(((north_deg - 0.6 * east_deg) / 0.3) ** 2))
+    north_deg, east_deg = (np.delete(axis, axis.size // 2) for axis in np.meshgrid(_MAP_DEG, _MAP_DEG))
+    plume = 0.5 ** (((north_deg - 0.6 * east_deg - 0.25) / 0.25) ** 2) - 0.5  # 0 at the site
     for place in _PLACES:
         for day in range(_DAYS):
             aod_440, strength = random.uniform(0.6, 1.3), random.uniform(0.85, 1.15)
             view_deg = random.uniform([10, 60], [50, 160])
             pixels.append(_pixels(place, day, 0.0, 0.0, BANDS_NM, aod_440, strength, view_deg))
             if day == 0:
-                aods, strengths = aod_440 * (0.8 + 0.5 * plume), strength * (0.7 + 0.7 * plume)
+                aods, strengths = aod_440 * (1 + 0.5 * plume), strength * (1 + 0.6 * plume)
                 pixels.append(_pixels(place, day, north_deg, east_deg, _MAP_NM, aods, strengths, view_deg))
     return pd.concat(pixels, ignore_index=True).rename_axis("obs").to_xarray()
 
