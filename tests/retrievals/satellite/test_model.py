@@ -31,6 +31,7 @@ class Valley:
         return (0.2 + 5 * (absorption - 0.12) ** 2).reshape(1, 1) * jnp.cos(jnp.radians(sza_deg)) / np.pi
 
 
+@pytest.mark.slow
 def test_two_solutions_are_flagged_with_a_users_solver():
     # k up to 0.056 reaches an AAOD of 0.18, so 0.08 has a twin at 0.16 but 0.02 has none.
     result = jaxret.satellite(table(*(ROW | {"reflectance": 0.2 + 5 * x**2} for x in (0.04, 0.1))), solver=Valley())
@@ -54,6 +55,7 @@ def test_what_cannot_serve_is_refused():
         jaxret.satellite(matchups, optimiser=LevenbergMarquardt())
 
 
+@pytest.mark.slow
 def test_a_script_can_differentiate_the_retrieved_ssa():
     kernels, solver = load_kernels("sphere", moments=3, phase=True), SingleScattering()
     row = ROW | {"reflectance": jax.jit(forward, static_argnums=3)(kernels, ROW, 0.01, solver)}
