@@ -124,12 +124,13 @@ def _optics(tables: Tables, row: Row, k: Array) -> Optics:
     """Of a row with `weights`. Its `other_spheroids` is 0, and is there only to be differentiated."""
     weights, n = Weights(tuple(row["weights"]), row["sphere_fraction"]), row["real_index"]
     optics = optics_at(tables.kernels, weights, n, k)
-    if tables.to_other_spheroids is not None:
-        spheroids = jax.lax.stop_gradient((weights._replace(by_table=weights.by_table[1:]), n, k))
-        optics += (
-            jax.tree.map(jnp.nan_to_num, optics_at(tables.to_other_spheroids, *spheroids)) * row["other_spheroids"]
-        )
-    return optics.with_extinction(row["aod"])
+    own = optics.with_extinction(row["aod"])
+    if tables.to_other_spheroids is None:
+        return own
+    optics, spheroids, n, k = jax.lax.stop_gradient((optics, weights._replace(by_table=weights.by_table[1:]), n, k))
+    gain = jax.tree.map(jnp.nan_to_num, optics_at(tables.to_other_spheroids, spheroids, n, k))
+    change = (optics + gain).with_extinction(row["aod"]) + own * -1.0
+    return own + jax.lax.stop_gradient(change) * row["other_spheroids"]
 
 
 def _by_mode(sensitivity: dict[str, Array], row: Row) -> dict[str, Array]:

@@ -14,7 +14,7 @@ from jaxret.atmosphere.sun import sun_position
 from jaxret.retrievals.mfrsr import defaults
 from jaxret.retrievals.mfrsr.demo import V0_MV
 
-pytestmark = [pytest.mark.optimised, pytest.mark.filterwarnings("ignore:.*dimmer than AERONET")]
+pytestmark = pytest.mark.filterwarnings("ignore:.*dimmer than AERONET")
 
 STEP = 0.1
 CLEAN, HAZY = 25, 26

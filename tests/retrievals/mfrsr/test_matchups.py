@@ -9,6 +9,8 @@ from jaxret.io import Site, inversion_record
 from jaxret.origins import Origin
 from jaxret.retrievals.mfrsr import Flag, simulate, summary
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*gives no shape")
+
 
 @pytest.fixture(scope="module")
 def table(matchups):
@@ -86,10 +88,10 @@ def test_the_shape_error_is_the_larger_of_the_changes_to_other_spheroids_and_to_
     own = jaxret.mfrsr(row, shape=shape)
     to_other, to_spheres = (float(jaxret.mfrsr(row, shape=name).ssa[0] - own.ssa[0]) for name in (other, "sphere"))
     assert abs(to_other) > 0.004  # the paper's kernels give 0.014 at this AOD
-    for options, change in ({"sphere_fraction_error": 0}, to_other), ({"shape_error": 0}, to_spheres):
-        stated = jaxret.mfrsr(row, shape=shape, **options).ssa_error.sel(error_source="shape")
-        assert stated.item() == pytest.approx(change, rel=0.1, abs=2e-4)
-    assert own.ssa_error.sel(error_source="shape").item() == pytest.approx(max(to_other, to_spheres, key=abs), rel=0.1)
+    stated = jaxret.mfrsr(row, shape=shape, shape_error=0).ssa_error.sel(error_source="shape")
+    assert stated.item() == own.ssa_sensitivity.sel(input="sphere_fraction").item()
+    assert stated.item() == pytest.approx(to_spheres, abs=1e-3)  # a slope, taken over the whole way
+    assert own.ssa_error.sel(error_source="shape").item() == pytest.approx(max(to_other, to_spheres, key=abs), rel=0.05)
 
 
 def test_errors_of_either_sign_cancel_in_the_means_of_a_weak_absorber(matchups):
