@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from jaxret.errors import InputError
 from jaxret.figures.style import STYLE
 from jaxret.io.atomic import replacing
-from jaxret.io.results import read_result
+from jaxret.io.results import open_result
 from jaxret.settings import COMMANDS
 
 __all__ = ["draw", "plot"]
@@ -49,8 +49,10 @@ def plot(
     if format not in ("png", "pdf", "svg"):
         raise InputError(f"--format: choose from png, pdf, svg, not {format!r}")
     if not isinstance(result, xr.Dataset):
-        result = read_result(result)
-    figures = draw(result)
+        with open_result(result) as result:  # a shadowband record may be too long to load
+            figures = draw(result if result.attrs["command"] == "mfrsr" else result.load())
+    else:
+        figures = draw(result)
     source = Path(result.encoding.get("source", result.attrs["command"]))
     folder = Path(source.parent if folder is None else folder)
     try:

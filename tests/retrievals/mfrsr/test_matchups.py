@@ -158,7 +158,7 @@ def test_statistics_and_comparison_of_a_table(table):
     assert result.count_30min.values.tolist() == [[8, 8, 8]]
     assert result.match_ssa.values == pytest.approx([float(expected.mean())], abs=1e-4)
     assert "against AERONET, all: 1 pairs" in summary(result)
-    assert "aeronet" in draw(result)
+    assert draw(result)["aeronet"].axes[0].collections[-1].get_offsets().tolist() == [[0.9, result.match_ssa.item()]]
 
 
 def test_the_result_is_cf_and_can_be_drawn_even_if_all_is_flagged(table, result, assert_cf_compliant):
@@ -166,7 +166,10 @@ def test_the_result_is_cf_and_can_be_drawn_even_if_all_is_flagged(table, result,
     assert summary(nothing).startswith("0 of 24 good; flagged: 24 low_aod")
     for each in result, nothing:
         assert_cf_compliant(each)
-        assert set(draw(each)) == {"series", "spectra", "errors"}
+    (aod,), (spectrum,), (why,) = (figure.axes for figure in draw(nothing).values())
+    assert sum(len(line.get_ydata()) for line in aod.lines) == 24
+    assert spectrum.lines[0].get_xydata().tolist() == [[325, 0.5], [380, 0.5], [440, 0.5]]
+    assert [bar.get_width() for bar in why.patches] == [24]
 
 
 def test_the_command_writes_a_table_or_says_what_is_missing(table, result, run_cli, tmp_path):

@@ -7,7 +7,9 @@ import xarray as xr
 
 import jaxret
 from jaxret.batch.chunk_log import ChunkLog
+from jaxret.figures import draw
 from jaxret.io import result_parts
+from jaxret.io.results import open_result
 from jaxret.retrievals.mfrsr import summary
 from jaxret.retrievals.mfrsr.demo import demo
 from jaxret.retrievals.mfrsr.summaries import compare_with_aeronet
@@ -97,10 +99,29 @@ def test_comparison_with_aeronet_and_selection_of_dust(simulated):
     assert "4 pairs" in summary(result)
 
 
-def test_the_result_can_be_drawn(result, tmp_path):
-    assert [path.stem for path in jaxret.plot(result, tmp_path)] == [
-        f"mfrsr-{name}" for name in ("calibration", "series", "spectra", "errors")
-    ]
+def test_the_figures_show_the_results_own_numbers(result):
+    drawn = draw(result)
+    used, daily, *_ = drawn["calibration"].axes[0].lines
+    assert (used.get_ydata()[0], daily.get_ydata()[0]) == (result.v0[0, 0], result.v0_daily[0, 0])
+    first_ssa, _, first_aod, _ = drawn["series"].axes
+    assert [axes.get_title() for axes in drawn["series"].axes[:2]] == ["2020-08-26", "2020-08-27"]  # not the clean day
+    day = result.isel(wavelength=0, obs=(result.time.dt.day == 26).values)
+    np.testing.assert_array_equal(first_ssa.lines[0].get_ydata(), day.ssa)
+    np.testing.assert_array_equal(first_aod.lines[0].get_ydata(), day.aod)
+    np.testing.assert_allclose(first_aod.lines[0].get_xdata()[[0, -1]], [8, 18 + 14 / 60])
+    np.testing.assert_allclose(drawn["spectra"].axes[1].lines[0].get_ydata(), result.k.median("obs"))
+    heights = [bar.get_height() for bar in drawn["errors"].axes[0].containers[0]]
+    np.testing.assert_allclose(heights[:-1], abs(result.ssa_error[:, 0]).median("obs"), rtol=1e-6)
+
+
+def test_a_long_result_is_drawn_from_a_sample_of_its_file(result, monkeypatch, tmp_path):
+    monkeypatch.setattr("jaxret.figures.mfrsr._MAX_POINTS", 200)
+    monkeypatch.setattr("jaxret.figures.mfrsr._BLOCK", 500)
+    jaxret.write_result(result, tmp_path / "result.nc")
+    with open_result(tmp_path / "result.nc") as stored:
+        drawn = draw(stored)
+    assert 100 < sum(np.isfinite(axes.lines[0].get_ydata()).sum() for axes in drawn["series"].axes[:2]) <= 200
+    np.testing.assert_allclose(drawn["spectra"].axes[0].lines[0].get_ydata(), result.ssa.median("obs"), atol=0.001)
 
 
 def test_a_record_that_cdisort_simulated_under_real_aeronet_data(shared_data):
