@@ -18,12 +18,16 @@ LEAN_CPU_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
 
 
 def options_for(device: jax.Device, function: Any, quick: bool) -> dict[str, Any]:
-    """A function that XLA's newer kernels make markedly faster says so with the attribute `newest_kernels = True`."""
+    """A function that XLA's newer kernels make markedly faster says so with the attribute `newest_kernels = True`.
+
+    One whose sums and products are all small has `small_sums = True`: XLA's library for them is slower than a loop.
+    """
     if device.platform != "cpu":
         return {}
     if quick:
         return CPU_OPTIONS | LEAN_CPU_OPTIONS | {"xla_backend_optimization_level": 0}
-    return CPU_OPTIONS | ({} if getattr(function, "newest_kernels", False) else LEAN_CPU_OPTIONS)
+    options = CPU_OPTIONS | ({"xla_cpu_experimental_ynn_fusion_type": ""} if getattr(function, "small_sums", 0) else {})
+    return options | ({} if getattr(function, "newest_kernels", False) else LEAN_CPU_OPTIONS)
 
 
 def compile(lowered: Any, options: dict[str, Any]) -> Any:

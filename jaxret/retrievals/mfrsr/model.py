@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -83,9 +83,14 @@ class RowSolver:
 
     solver: Solver
     optimiser: RootFinder | None
+    newest_kernels: bool = False  # they take half as long again to compile, and read the tables far faster
+    only_table: int | None = None  # of spheres (0) or spheroids (1), if no row has particles of the other
+    small_sums: ClassVar[bool] = True
 
     def __call__(self, tables: tuple[Tables, Tables], row: Row) -> Solution:
         """`tables` come whole, and with one moment, in which SSA is much quicker to look up."""
+        if self.only_table == 0:
+            tables = Tables(tables[0].kernels, None), Tables(tables[1].kernels, None)
         whole: Any = tables[0]
 
         def weigh(row: Row) -> tuple[Array, ...]:
@@ -97,6 +102,9 @@ class RowSolver:
 
         weights, to_row = jax.vjp(weigh, row)
         weighed = {**row, "weights": jnp.stack(weights), "other_spheroids": jnp.zeros_like(row["aod"])}
+        steering, steered = whole.kernels, weighed
+        if (only := self.only_table) is not None:
+            steering, steered = Kernels(steering.tables[only], None), weighed | {"weights": weights[only : only + 1]}
         solution = solve_for_k(
             model,
             whole,
@@ -104,7 +112,7 @@ class RowSolver:
             measured="dd_ratio",
             k_max=whole.kernels.k_range[1],
             # Without its derivatives the model itself is the cheap one: 4 streams would start 0.02 off in SSA.
-            cheap_model=partial(model, Tables(whole.kernels, None), weighed),
+            cheap_model=partial(model, Tables(steering, None), steered),
             optimiser=self.optimiser,
             particles=lambda _, row, k: _optics(tables[1], row, k),
         )

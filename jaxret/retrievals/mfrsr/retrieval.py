@@ -35,6 +35,7 @@ from .solution import Method
 from .statistics import Statistics
 from .summaries import Overview
 
+_LONG_SAMPLES = 20_000
 _MAX_TABLE_CHANNELS = 32  # with more, a table gets no statistics
 
 
@@ -107,12 +108,14 @@ def _are_records(sources: list, settings: Settings) -> bool:
 
 def _record_parts(record: Record, aeronet: Aeronet | None, method: Method, overview: Overview) -> Iterator[xr.Dataset]:
     """A few days at a time. The last part also has the calibration and the statistics of all."""
-    calibration, station, is_long = record.calibration, record.station, len(record.parts) > 1
+    calibration, station, in_parts = record.calibration, record.station, len(record.parts) > 1
     place_and_channels = station.place["longitude"], station.channels.centre_nm
     statistics = Statistics(record.time, *place_and_channels, aeronet, method.settings, calibration.days)
-    with progress_bar(len(record.time), is_long and method.execution.progress) as advance:
-        if is_long:
-            method = method._replace(execution=replace(method.execution, progress=False))
+    with progress_bar(len(record.time), in_parts and method.execution.progress) as advance:
+        if in_parts:
+            method = method._replace(
+                execution=replace(method.execution, progress=False), is_long=len(record.time) > _LONG_SAMPLES
+            )
         for span in record.parts:
             part = retrieve(from_record(record, span, aeronet, method.settings), method)
             statistics.add(part)

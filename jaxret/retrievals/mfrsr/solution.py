@@ -22,6 +22,7 @@ from .model import RowSolver, Tables
 from .observations import Observations
 
 CHUNK = 64
+_MANY_ROWS = 10_000
 _USUAL_NM = np.array([295.0, 1060.0])  # one span for all usual channels, so that they share a compiled program
 
 
@@ -32,6 +33,7 @@ class Method(NamedTuple):
     solver: Solver
     optimiser: RootFinder | None
     execution: Execution
+    is_long: bool = False  # the rows are one part of many
 
     @classmethod
     def of(
@@ -53,6 +55,9 @@ class Group(NamedTuple):
     def solve(self, method: Method) -> Any:
         """A `Solution` of NumPy arrays."""
         function = RowSolver(self.solver, method.optimiser)
+        if method.is_long or len(self.rows["aod"]) >= _MANY_ROWS:  # worth a program of their own
+            only = [table for table, share in enumerate((1, 0)) if (self.rows["sphere_fraction"] == share).all()]
+            function = replace(function, newest_kernels=True, only_table=only[0] if only else None)
         return map_observations(function, self.tables, self.rows, chunk=CHUNK, execution=method.execution)
 
 

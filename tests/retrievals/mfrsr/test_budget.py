@@ -98,7 +98,8 @@ def test_every_term_with_aeronet(given, gain, options):
     for source, perturb in PERTURBED.items():
         if (source, gain < 1) != ("drift", True):  # there it stands for the part of the loss that the aureole hides
             assert_term(source, before, jaxret.mfrsr(**given | perturb(given, before)))
-    assert_term("shape", before, jaxret.mfrsr(**given, shape="dubovik"), step=1, rtol=0.1)
+    between_spheroids = jaxret.mfrsr(**given, sphere_fraction_error=0)
+    assert_term("shape", between_spheroids, jaxret.mfrsr(**given, shape="dubovik"), step=1)
 
 
 def test_the_terms_that_differ_without_aeronet(given, monkeypatch):

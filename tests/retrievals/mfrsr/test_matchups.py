@@ -104,6 +104,14 @@ def test_errors_of_either_sign_cancel_in_the_means_of_a_weak_absorber(matchups):
     assert result.ssa_daily.item() == pytest.approx(float(table.ssa[0]), abs=1e-3)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", ["sphere", "dubovik"])
+def test_the_program_of_a_long_table_gives_the_same(table, shape, monkeypatch):
+    short = jaxret.mfrsr(table, shape=shape)
+    monkeypatch.setattr("jaxret.retrievals.mfrsr.solution._MANY_ROWS", 1)
+    xr.testing.assert_allclose(jaxret.mfrsr(table, shape=shape), short, rtol=1e-6, atol=1e-10)
+
+
 def test_a_ratio_far_too_low_says_so(table):
     assert (jaxret.mfrsr(table.assign(dd_ratio=table.dd_ratio / 100)).flag == Flag.RATIO_TOO_LOW).all()
 

@@ -14,8 +14,6 @@ from jaxret.retrievals.mfrsr import summary
 from jaxret.retrievals.mfrsr.demo import demo
 from jaxret.retrievals.mfrsr.summaries import compare_with_aeronet
 
-pytestmark = pytest.mark.optimised
-
 
 @pytest.fixture(scope="module")
 def result(tmp_path_factory):
@@ -109,7 +107,7 @@ def test_the_figures_show_the_results_own_numbers(result):
     np.testing.assert_array_equal(first_ssa.lines[0].get_ydata(), day.ssa)
     np.testing.assert_array_equal(first_aod.lines[0].get_ydata(), day.aod)
     np.testing.assert_allclose(first_aod.lines[0].get_xdata()[[0, -1]], [8, 18 + 14 / 60])
-    np.testing.assert_allclose(drawn["spectra"].axes[1].lines[0].get_ydata(), result.k.median("obs"))
+    np.testing.assert_allclose(drawn["spectra"].axes[1].lines[0].get_xydata()[:, 1], result.k.median("obs"))
     heights = [bar.get_height() for bar in drawn["errors"].axes[0].containers[0]]
     np.testing.assert_allclose(heights[:-1], abs(result.ssa_error[:, 0]).median("obs"), rtol=1e-6)
 
@@ -121,7 +119,9 @@ def test_a_long_result_is_drawn_from_a_sample_of_its_file(result, monkeypatch, t
     with open_result(tmp_path / "result.nc") as stored:
         drawn = draw(stored)
     assert 100 < sum(np.isfinite(axes.lines[0].get_ydata()).sum() for axes in drawn["series"].axes[:2]) <= 200
-    np.testing.assert_allclose(drawn["spectra"].axes[0].lines[0].get_ydata(), result.ssa.median("obs"), atol=0.001)
+    np.testing.assert_allclose(
+        drawn["spectra"].axes[0].lines[0].get_xydata()[:, 1], result.ssa.median("obs"), atol=0.001
+    )
 
 
 def test_a_record_that_cdisort_simulated_under_real_aeronet_data(shared_data):
