@@ -29,8 +29,8 @@ class DiscreteOrdinates:
         stokes: 1 for intensity alone, 3 for I, Q and U.
         pseudo_spherical: attenuate the beam through spherical shells, which needs `Layers.level_km`.
         modes: Fourier modes of the multiple scattering in radiances; all `streams` of them by default.
-        doubling: without it the solver compiles faster, and is only rough for layers thicker than about 5, or 1 in
-            single precision.
+        doubling: without it the solver compiles faster, and is only rough for layers thicker than about 5. Single
+            precision needs it from a depth of about 1.
     """
 
     streams: int = 16

@@ -61,7 +61,7 @@ def test_reverse_mode_of_a_batch_of_thin_and_thick_scenes():
     np.testing.assert_allclose(both(batch)[1], expected, rtol=1e-5, atol=1e-8)
 
 
-@pytest.mark.parametrize("outer", [jax.jacfwd, jax.jacrev])
+@pytest.mark.parametrize("outer", [jax.jacfwd, pytest.param(jax.jacrev, marks=pytest.mark.slow)])
 def test_second_derivatives_of_thin_and_thick_layers(outer):
     gradient = jax.grad(lambda x: all_fluxes(TwoStream(), x)[2, 0])
     both = with_jacobian(gradient, outer)
