@@ -38,7 +38,7 @@ def in_every_form(path):
 
 @pytest.mark.parametrize("case", ["sky", "composition-sky", "optics-inversions"])
 def test_a_result_gives_one_forcing_in_any_form_and_keeps_its_optics(case, result_of):
-    path = result_of(case, "--wavelengths-nm 440,870" * case.startswith("optics"))
+    path = result_of(case, "--wavelengths-nm 440,675,870,1020" * case.startswith("optics"))
     first, *others = (jaxret.forcing(form, **QUICKLY) for form in in_every_form(path))
     assert (first.flag == 0).all()
     for other in others:
