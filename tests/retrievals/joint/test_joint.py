@@ -27,6 +27,8 @@ TIME = np.array(["2020-08-31T07:30", "2020-08-31T16:00", "2020-09-01T07:50", "20
 GAIN = np.array([1.06, 0.96, 1.0])
 STATION = {"site": (10, 0, 0), "albedo": 0.1, "shape": "sphere", "streams": 4}
 STATION |= {"wavelengths_nm": (440, 675, 870), "channels_nm": (340, 440, 675)}
+# Two scans a month, at one air mass, cannot tell these from the calibration of the sky radiometer.
+KNOWN_SHADOWBAND = {"v0": "340=1000,440=1000,675=1000", "v0_error": 0.002, "aureole_share_error": 0}
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxret.InputWarning")
 
@@ -107,7 +109,7 @@ def test_calibrations_by_month_follow_a_drift_and_warn_of_it(station):
     scans, record, aeronet = station
     drifted = scans.assign(radiance=scans.radiance * xr.DataArray([1, 1, 1.1, 1.1], dims="obs"))
     with pytest.warns(jaxret.InputWarning, match="sky radiometer's calibration is far from nominal: .* at 440 nm"):
-        result = fit((drifted, record, aeronet), calibration_period="month")
+        result = fit((drifted, record, aeronet), calibration_period="month", **KNOWN_SHADOWBAND)
     np.testing.assert_allclose(result.sky_calibration.sel(wavelength=440), [1.06, 1.06 * 1.1], atol=0.02)
     assert len(draw(result)["calibration"].axes[0].containers) == 3
 

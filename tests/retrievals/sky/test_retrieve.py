@@ -154,3 +154,10 @@ def test_the_retrieved_ssa_is_differentiable_in_the_aod(almucantar):
     kernels = load_kernels(moments=3, phase=True)
     (low, _), (_, slope), (high, _) = (ssa(shift, kernels) for shift in (-0.002, 0.0, 0.002))
     np.testing.assert_allclose(slope, (high - low) / 0.004, rtol=0.05)
+
+
+def test_the_pointing_term_is_what_a_tilted_principal_plane_does(scan):
+    """The file says that each view is 0.1 degrees nearer the zenith, or further past it, than it was."""
+    tilted = scan.assign(vza_deg=scan.vza_deg - 0.1 * np.cos(np.radians(scan.raa_deg)))
+    right, wrong = (jaxret.sky(each, min_angle_deg=5.5, **PAPER).isel(obs=0) for each in (scan, tilted))
+    np.testing.assert_allclose(abs(wrong.n - right.n), right.n_error.sel(error_source="pointing"), rtol=0.3)

@@ -1,0 +1,52 @@
+"""Each term of the budget of `sky`, against a second run on changed input. The program is that of tests/released."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxret
+from jaxret.retrievals.sky import summary
+from tests.released.cases import INPUTS
+
+TABLE = pd.read_csv(INPUTS / "sky.csv", parse_dates=["time"])
+
+
+def run(table=TABLE, more_albedo=0.0):
+    albedo = {440: 0.05 + more_albedo, 870: 0.25 + more_albedo}
+    scans = table.rename_axis("obs").to_xarray()
+    return jaxret.sky(scans, aeronet=INPUTS / "aeronet-aod.txt", albedo=albedo, streams=4)
+
+
+@pytest.fixture(scope="module")
+def result():
+    return run().isel(obs=0)
+
+
+def assert_term(result, source, change):
+    """The terms come from the rough model that steers the fit, and are linear."""
+    np.testing.assert_allclose(result.ssa_error.sel(error_source=source), change, rtol=0.25, atol=3e-4)
+
+
+def test_the_terms_add_up_to_the_uncertainty(result):
+    np.testing.assert_allclose(np.sqrt((result.ssa_error**2).sum("error_source")), result.ssa_uncertainty)
+
+
+def test_a_brighter_sun_and_a_brighter_ground_lower_the_ssa(result):
+    assert_term(result, "solar_spectrum", run(TABLE.assign(radiance=TABLE.radiance / 1.01)).ssa[0] - result.ssa)
+    assert_term(result, "albedo", run(more_albedo=0.02).ssa[0] - result.ssa)
+    assert (result.ssa_error.sel(error_source=["solar_spectrum", "albedo"])[0] < -0.001).all()
+
+
+def test_the_calibration_term_is_that_of_each_channel_in_turn(result):
+    def moved(nm, factor):
+        return run(TABLE.assign(radiance=TABLE.radiance * np.where(TABLE.wavelength_nm == nm, factor, 1))).ssa[0]
+
+    slopes = [(moved(nm, 1.015) - moved(nm, 0.985)) for nm in result.wavelength.values]
+    assert_term(result, "calibration", np.sqrt(sum(slope**2 for slope in slopes)))
+
+
+def test_a_short_scan_is_fitted_and_says_so():
+    with pytest.warns(jaxret.InputWarning, match="1 of 1 scans end short of 90 degrees"):
+        short = run(TABLE.assign(radiance=TABLE.radiance.where(abs(TABLE.raa_deg) <= 90)))
+    assert short.flag == 0 and 60 < short.widest_angle_deg < 90
+    assert "end short of 90 degrees" in summary(short)
