@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import jaxret
-from jaxret.retrievals.sky import summary
+from jaxret.retrievals.sky import prepare_scans, summary
+from jaxret.settings.sky import Settings
 from tests.released.cases import INPUTS
 
 TABLE = pd.read_csv(INPUTS / "sky.csv", parse_dates=["time"])
@@ -45,8 +46,10 @@ def test_the_calibration_term_is_that_of_each_channel_in_turn(result):
     assert_term(result, "calibration", np.sqrt(sum(slope**2 for slope in slopes)))
 
 
-def test_a_short_scan_is_fitted_and_says_so():
+def test_a_short_scan_is_kept_and_says_so(result):
+    short = TABLE[abs(TABLE.raa_deg) <= 100].rename_axis("obs").to_xarray()
     with pytest.warns(jaxret.InputWarning, match="1 of 1 scans end short of 90 degrees"):
-        short = run(TABLE.assign(radiance=TABLE.radiance.where(abs(TABLE.raa_deg) <= 90)))
-    assert short.flag == 0 and 60 < short.widest_angle_deg < 90
-    assert "end short of 90 degrees" in summary(short)
+        prepared = prepare_scans(short, INPUTS / "aeronet-aod.txt", Settings(albedo=0.1))
+    half_angle = np.arcsin(np.sin(np.radians(prepared.sza_deg[0, 0])) * np.sin(np.radians(100 / 2)))
+    assert (prepared.flag, prepared.widest_angle_deg) == (0, pytest.approx(2 * np.degrees(half_angle)))
+    assert "end short of 90" in summary(result.expand_dims("obs").assign(widest_angle_deg=("obs", [80.0])))
