@@ -193,7 +193,7 @@ def _errors(result: xr.Dataset, good: pd.DataFrame) -> Figure:
             np.arange(len(medians)) - 0.4 + (i + 0.5) * width, medians, width, color=colour, label=f"{nm:g} nm"
         )
         by_aod.plot(rows.aod, rows.ssa_uncertainty, ".", color=colour, markersize=2, rasterized=True)
-    by_source.set_xticks(range(len(names) + 1), [name.replace("_", "\n") for name in (*names, "total")], size="small")
+    by_source.set_xticks(range(len(names) + 1), [*names, "total"], size="small", rotation=30, ha="right")
     by_source.legend(ncols=3, loc="upper center")
     by_aod.set_ylim(0, 1.2 * good.ssa_uncertainty.quantile(0.99) or None)
     return figure
@@ -202,7 +202,7 @@ def _errors(result: xr.Dataset, good: pd.DataFrame) -> Figure:
 def _comparison(result: xr.Dataset) -> Figure:
     figure, axes = new_figure(size=(5.6, 4.8))
     theirs, ours = result.match_aeronet_ssa.values, result.match_ssa.values
-    line = np.array([min(theirs.min(), ours.min()) - 0.03, 1.0])
+    line = np.array([min(theirs.min(), ours.min()) - 0.03, max(1.0, ours.max() + 0.01)])
     axes.fill_between(line, line - 0.03, line + 0.03, color="k", alpha=0.08, linewidth=0, label="within 0.03")
     axes.plot(line, line, "k", linewidth=0.8)
     figure.colorbar(axes.scatter(theirs, ours, c=result.match_aod.values), label="AOD at 440 nm")

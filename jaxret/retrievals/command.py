@@ -54,7 +54,7 @@ def running(name: str, inputs: Any, **keywords: Any) -> Iterator[xr.Dataset]:
 def named_files(inputs: Any, keywords: dict[str, Any]) -> list[Path]:
     """The files that a call will read: its inputs, and those that its settings name."""
     sources = as_sources(list(_paths([inputs, keywords.get("aeronet")])))
-    tables = map(Path, _paths([value for key, value in keywords.items() if key != "aeronet"]))
+    tables = map(Path, _paths([value for key, value in keywords.items() if key not in ("aeronet", "output")]))
     paths = (Path(on_disk(path)) for path in (*sources, *tables) if isinstance(path, Path))
     return [path for path in dict.fromkeys(paths) if os.path.isfile(path)]
 
