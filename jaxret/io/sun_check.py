@@ -75,7 +75,9 @@ def check_against_sun(
     shifted = time[rows] - (3600 * _SHIFTS_H[:, None]).astype("timedelta64[s]")
     # The lower quartile finds one of the two shifts of a clock that keeps summer time.
     misses = np.quantile(StatedSun(sza_deg, latitude_deg, longitude_deg).miss_deg(shifted), [0.25, 0.5, 1], axis=1)
-    typical = misses[0 if np.unique(time[rows]).size > 50 else 2]
+    # Within a day or two the shift is one, and must fit every row: a wrong date can pass for a shift all morning.
+    is_long = np.unique(time[rows]).size > 50 and np.ptp(time[rows]) > np.timedelta64(2, "D")
+    typical = misses[0 if is_long else 2]
     best = int(np.argmin(misses[1] + typical))
     if StatedSun(sza_deg, latitude_deg, -longitude_deg).miss_deg(time[rows]).max() < _CLOSE_DEG:
         cause, sure = "it agrees if the longitude changes its sign, which must be positive to the east", True
