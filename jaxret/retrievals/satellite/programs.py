@@ -65,6 +65,7 @@ class ExactSolution:
     solver: Solver
     optimiser: RootFinder | None
     max_k: float
+    newest_kernels: bool = False  # they take much longer to compile, and read the tables faster
 
     def __call__(self, shared: tuple[Tables, Tables], task: Task) -> Solution:
         (tables, ssa_tables), row = shared, task.row

@@ -24,12 +24,13 @@ _STEPS = np.linspace(0, 1, 49)
 _POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
 _CUBIC = np.vander(_STEPS, len(_NODES), increasing=True) @ _POWERS
 _CHEAP_STREAMS, _CHEAP_MODES, _SCAN_CHUNK = 6, 3, 4
+_MANY_ROWS = 30_000  # from here, faster code repays its compilation
 
 
 def search(group: Group, settings: Settings, optimiser: RootFinder | None, execution: Execution) -> Solution:
     """The solution of every row, as NumPy arrays. The two programs compile side by side."""
     rows, top = model_rows(group.rows), _to_u(settings.max_k)
-    exact = ExactSolution(group.solver, optimiser, settings.max_k)
+    exact = ExactSolution(group.solver, optimiser, settings.max_k, newest_kernels=len(group.rows) >= _MANY_ROWS)
     tables = _tables(group, settings, ssa_only=False), _tables(group, settings, ssa_only=True)
     one_step = np.full(len(group.rows), np.inf)
     compile_ahead(exact, tables, Task(rows, one_step, one_step), chunk=CHUNK, execution=execution)
