@@ -5,6 +5,7 @@ import pandas as pd
 
 # Repeated on a long series, the test would strip its tails without end. So smaller departures are let be.
 _LEAST_DEPARTURE, _LEAST_SHARE = 0.03, 0.1
+_STEADY_MIN = 20.0  # a sample further than this from any other may depart more, in proportion
 _REACH_MIN = 30.0  # of the trend on either side; a cloud that stays longer becomes the trend
 _LEAST_REACH = 2.5  # in a sparse record, as a multiple of its usual spacing
 
@@ -16,8 +17,10 @@ def daily_outliers(aod: np.ndarray, time: np.ndarray, day: np.ndarray, level: fl
     rows = rows[np.lexsort((time[rows], day[rows]))]
     for group in np.split(rows, np.flatnonzero(day[rows][1:] != day[rows][:-1]) + 1):
         if level and group.size > 2:
-            trend = local_trend((time[group] - time[group[0]]) / np.timedelta64(1, "m"), aod[group])
-            allowed = np.maximum(_LEAST_DEPARTURE, _LEAST_SHARE * trend)
+            minutes = (time[group] - time[group[0]]) / np.timedelta64(1, "m")
+            trend, gap = local_trend(minutes, aod[group]), np.diff(minutes, prepend=-np.inf, append=np.inf)
+            loneliness = np.maximum(np.minimum(gap[:-1], gap[1:]) / _STEADY_MIN, 1)
+            allowed = loneliness * np.maximum(_LEAST_DEPARTURE, _LEAST_SHARE * trend)
             outlier[group] = _beyond_tau((aod[group] - trend) / allowed, level)
     return outlier
 
@@ -30,7 +33,8 @@ def local_trend(minutes: np.ndarray, values: np.ndarray) -> np.ndarray:
     # Near the day's ends and its gaps a window is one-sided, so its median belongs to another time: carry it back.
     before, after = (np.clip(centre + side * reach / 2, centre[0], centre[-1]) for side in (-1, 1))
     rise = np.interp(after, centre, median) - np.interp(before, centre, median)
-    return median + (minutes - centre) * rise / np.maximum(after - before, reach / 4)
+    trend = median + (minutes - centre) * rise / np.maximum(after - before, reach / 4)
+    return np.clip(trend, values.min(), values.max())
 
 
 def thompson_tau(count: int, level: float) -> float:

@@ -189,6 +189,19 @@ def test_thompsons_tau_and_its_outliers():
     assert not daily_outliers(aod, time, day, 0).any()
 
 
+@pytest.mark.parametrize(
+    ("minutes", "aod"),
+    [
+        ([0, 51, 111, 171, 231, 291, 360], [0.325, 0.354, 0.344, 0.366, 0.408, 0.416, 0.575]),
+        ([0, 120, 180, 248], [1.008, 0.614, 0.275, 0.286]),
+    ],
+)
+def test_the_last_of_a_days_hourly_scans_is_kept_where_the_direct_sun_bore_it_out(minutes, aod):
+    """Our AOD at Haifa on 22 and 10 April 2017. AERONET's for the last scans was 0.548 and 0.276."""
+    time = TIME[0] + np.array(minutes, "timedelta64[m]")
+    assert not daily_outliers(np.array(aod), time, np.zeros(len(aod)), 0.05)[-1]
+
+
 @given(
     spacing_min=st.sampled_from([1, 2, 5]),
     rise=st.floats(-0.25, 0.8),
