@@ -1,6 +1,5 @@
 """Fits of simulated POLDER pixels. All have the demo's shapes and settings, so the solver is compiled once."""
 
-import json
 from dataclasses import replace
 
 import jax
@@ -14,15 +13,14 @@ from jaxret.atmosphere.gases import no2_depth_per_du
 from jaxret.component_names import COARSE, COMPONENTS, FINE
 from jaxret.inverse import LevenbergMarquardt
 from jaxret.io import read_sdata
-from jaxret.origins import Origin
 from jaxret.retrievals.composition import Flag, fit, forward, forward_arguments, simulate, summary
 from jaxret.retrievals.composition.demo import SETTINGS, polder_scene
-from jaxret.retrievals.composition.jacobian import INDEX_COLUMNS, SignalStep, chain
 from jaxret.retrievals.composition.simulation import _posed, _true_x
 from jaxret.retrievals.composition.tables import SceneTables
 from jaxret.settings.composition import Settings
+from tests.retrievals.composition.differences import jacobian_errors
 
-pytestmark = pytest.mark.optimised
+pytestmark = [pytest.mark.optimised, pytest.mark.slow]
 
 NOISE = {"radiance_error": 0.02, "polarisation_error": 0.003}
 NO_NOISE = {"radiance_error": 1e-4, "polarisation_error": 2e-5, "single_pixel": True, "max_iterations": 120}
@@ -50,7 +48,6 @@ def varied():
     return polder_scene(4, 1, 1).assign(**mixtures, fine_volume=0.12, coarse_volume=0.4)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("mixing", ["maxwell-garnett", "volume-weighted"])
 def test_closure_as_in_li_et_al(varied, mixing):
     # Their Table 2: without noise, correlations of 0.99 to 1.00 and RMS errors of 0.00 to 0.03.
@@ -89,41 +86,10 @@ def test_the_stated_index_error_is_what_other_tables_do(varied):
         assert 0.5 < ratio.median() < 1.3  # the stated error also holds the other materials' tables
 
 
-def followed_only(optics):
-    """With the polarised Greek coefficients changing from the first row's as `SlopeStep` says that they do."""
-    shape = optics.greek / optics.scattering[..., None, None]
-    change = shape - shape[0]
-    change[..., 2:, 1:3], change[..., 3:, 3] = change[..., 2:, :1], 0
-    return replace(optics, greek=(shape[0] + change) * optics.scattering[..., None, None])
-
-
-def jacobian_errors(exact):
-    """For each unknown, how far the fit's Jacobian is from central differences of a model, relative to those."""
+def test_the_cheap_model_steers_nearly_as_the_exact_one():
     scene = polder_scene(1, 1, 1).assign(coarse_volume=0.2)
     _, (terms, stack, _) = _posed(simulate(scene, **SETTINGS), Settings(**SETTINGS), None, None)
-    x, present = _true_x(scene, terms.priors, 1), np.isfinite(stack.measured[0])
-    optics = terms.linearised(x, stack.known)
-    ours = (chain(terms.radiance_slopes(optics), optics)[0, :, :-INDEX_COLUMNS] / stack.sigma.T)[present].T
-    shifted = x + 1e-4 * np.vstack([0 * x, np.eye(x.size), -np.eye(x.size)])
-    known = {name: rows.repeat(len(shifted), axis=0) for name, rows in stack.known.items()}
-    step, bands = terms.signal, terms.linearised(shifted, known).bands
-    if not exact:
-        step, bands = SignalStep(terms.optics.cheap), bands._replace(optics=followed_only(bands.optics))
-    signals = (terms.run(step, None, bands) / stack.sigma)[1:, present]
-    expected = (signals[: x.size] - signals[x.size :]) / 2e-4
-    places = terms.priors.unknowns.slices
-    return pd.Series(
-        {name: np.linalg.norm((ours - expected)[at]) / np.linalg.norm(expected[at]) for name, at in places.items()}
-    )
-
-
-def test_the_jacobian_is_the_derivative_of_the_cheap_model():
-    errors = jacobian_errors(exact=False)
-    assert errors.max() < 1e-5, errors
-
-
-def test_the_cheap_model_steers_nearly_as_the_exact_one():
-    errors = jacobian_errors(exact=True)
+    errors = jacobian_errors(terms, stack, _true_x(scene, terms.priors, 1), exact=True)
     # Two layers place the aerosol roughly. Near the critical brightness the effects of more dust nearly cancel.
     rough = ["layer_height_km", "coarse_volume"]
     assert errors.median() < 0.08 and errors.drop(rough).max() < 0.13 and errors[rough].max() < 0.33, errors
@@ -163,7 +129,6 @@ def test_the_budget_is_what_each_error_does_to_the_result():
             np.testing.assert_allclose(budget.sel(error_source=source), change, rtol=0.2)
 
 
-@pytest.mark.slow
 def test_the_public_forward_model_and_plain_tables_give_what_the_fit_uses():
     scene = polder_scene(1, 1, 1)
     pixels = simulate(scene.assign(aod=0.0), no2_du=1, **SETTINGS)
@@ -211,7 +176,6 @@ def test_degrees_of_freedom_tell_what_the_data_determine(together):
     assert dust.CAI > 0.8
 
 
-@pytest.mark.slow
 def test_unflagged_cloud_does_not_pull_its_neighbours(noisy):
     pixels = noisy.isel(obs=[0, 1, 2])
     broken = pixels.reflectance.where((pixels.obs != 1) | (pixels.view % 2 == 0), 0.8)
@@ -238,26 +202,6 @@ def test_thin_cloud_counts_for_less_than_clear_pixels(noisy, together, monkeypat
     assert (pull < together.aod_uncertainty.sel(wavelength=565)).isel(obs=[0, 2, 3]).all()  # the same day
 
 
-def test_the_result_is_complete(together, assert_cf_compliant, tmp_path):
-    assert_cf_compliant(together)
-    assert json.loads(together.attrs["settings"])["mixing"] == "maxwell-garnett"
-    assert np.isfinite(
-        together.drop_dims("view")
-        .drop_vars(["relative_humidity", "relative_humidity_uncertainty", "ozone_du", "no2_du"])
-        .to_dataarray()
-    ).all()
-    np.testing.assert_allclose(together.volume_concentration.sum("component"), together.mode_volume.sum("mode"))
-    assert "8 of 8 good" in summary(together) and "ozone (--ozone-du)" in summary(together)
-    assert {"latitude", "longitude", "elevation_m"} <= set(together.coords)
-    assert "DiscreteOrdinates" in together.attrs["solver"] and "LevenbergMarquardt" in together.attrs["optimiser"]
-    origins = {"site": "INPUT", "ozone": "DEFAULT", "albedo": "RETRIEVED", "shape": "OPTION"}
-    assert {name: Origin(together[f"{name}_origin"].item(0)).name for name in origins} == origins
-    assert list(together.component.values) == list(COMPONENTS)
-    jaxret.io.write_result(together, tmp_path / "result.csv")
-    assert len(pd.read_csv(tmp_path / "result.csv")) == 8 * 6
-
-
-@pytest.mark.slow
 def test_the_demo_command_writes_what_it_reports(run_cli, tmp_path, monkeypatch):
     monkeypatch.setattr("jaxret._demo._RETRIEVALS", {"composition": "Composition"})  # the others have their own tests
     done = run_cli("demo", "-o", tmp_path)

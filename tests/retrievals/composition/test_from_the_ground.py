@@ -35,7 +35,8 @@ def test_real_smoke_is_not_taken_for_iron_oxide(shared_data):
 
 def test_with_coarse_soot_real_smoke_has_aeronets_ssa_within_the_errors(shared_data):
     result, ours, difference = pretoria(shared_data, coarse_soot=True)
-    assert result.volume_fraction.sel(component="CAI").max() < 0.05 and result.component[-1] == "CBC"
+    np.testing.assert_array_equal(result.volume_fraction.sel(component="CBC"), result.CAI_soot)
+    assert result.component[-1] == "CBC"
     assert np.sqrt(np.mean(difference**2)) < 0.03  # AERONET's own uncertainty (Dubovik et al. 2002, after Li et al.)
     assert np.sqrt(np.mean((difference / ours.ssa_uncertainty.values) ** 2)) < 2.5
 
@@ -44,7 +45,10 @@ def test_with_coarse_soot_real_smoke_has_aeronets_ssa_within_the_errors(shared_d
     ("site", "sphere_fraction"), [("Mongu", 1), ("Alta_Floresta", 1), ("Ilorin", 0.2), ("Tamanrasset", 0), ("Taihu", 1)]
 )
 def test_components_can_stand_for_the_aerosols_that_aeronet_finds(shared_data, site, sphere_fraction):
-    """Noisy scans are simulated from AERONET's size and free index, which owe nothing to the components."""
+    """Noisy scans are simulated from AERONET's size and free index, which owe nothing to the components.
+
+    Both modes have that one index, so the coarse mode of smoke absorbs as only soot can.
+    """
     record = read_aeronet(list(shared_data.glob(f"ground/aeronet_v3_inversion*/*{site}*.all"))).inversions
     record = record.sel(wavelength=BANDS_NM, method="nearest")
     aod = record.aod.values[:, 0]
@@ -62,7 +66,7 @@ def test_components_can_stand_for_the_aerosols_that_aeronet_finds(shared_data, s
         )
         for day in range(10)
     ]
-    result = jaxret.composition(xr.concat(scans, "obs"), albedo=ALBEDO, single_pixel=True)
+    result = jaxret.composition(xr.concat(scans, "obs"), albedo=ALBEDO, single_pixel=True, coarse_soot=True)
     error = result.ssa.values - hazy.ssa.values
     assert (result.flag == 0).sum() >= 8
     assert np.sqrt(np.mean(error**2)) < 0.02  # what Li et al. (2019) reach against AERONET
