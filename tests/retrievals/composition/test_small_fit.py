@@ -37,7 +37,7 @@ def test_the_result_is_complete(assert_cf_compliant, tmp_path):
     assert "2 of 2 good" in summary(result) and "pressure (--pressure-hpa)" in summary(result)
     assert {"latitude", "longitude", "elevation_m"} <= set(result.coords)
     assert "DiscreteOrdinates" in result.attrs["solver"] and "LevenbergMarquardt" in result.attrs["optimiser"]
-    origins = {"site": "INPUT", "ozone": "INPUT", "albedo": "RETRIEVED", "shape": "RETRIEVED"}
+    origins = {"site": "INPUT", "ozone": "DEFAULT", "albedo": "RETRIEVED", "shape": "RETRIEVED"}
     assert {name: Origin(result[f"{name}_origin"].item(0)).name for name in origins} == origins
     assert list(result.component.values) == list(COMPONENTS)
     jaxret.io.write_result(result, tmp_path / "result.csv")
