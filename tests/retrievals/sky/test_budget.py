@@ -10,6 +10,7 @@ from jaxret.settings.sky import Settings
 from tests.released.cases import INPUTS
 
 TABLE = pd.read_csv(INPUTS / "sky.csv", parse_dates=["time"])
+TABLE["radiance"] *= 0.9  # so that k is well above its lower limit, where a linear budget cannot hold
 
 
 def run(table=TABLE, more_albedo=0.0):
@@ -51,5 +52,6 @@ def test_a_short_scan_is_kept_and_says_so(result):
     with pytest.warns(jaxret.InputWarning, match="1 of 1 scans end short of 90 degrees"):
         prepared = prepare_scans(short, INPUTS / "aeronet-aod.txt", Settings(albedo=0.1))
     half_angle = np.arcsin(np.sin(np.radians(prepared.sza_deg[0, 0])) * np.sin(np.radians(100 / 2)))
-    assert (prepared.flag, prepared.widest_angle_deg) == (0, pytest.approx(2 * np.degrees(half_angle)))
+    assert prepared.flag == 0
+    np.testing.assert_allclose(prepared.widest_angle_deg, 2 * np.degrees(half_angle))
     assert "end short of 90" in summary(result.expand_dims("obs").assign(widest_angle_deg=("obs", [80.0])))
