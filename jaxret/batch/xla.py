@@ -13,7 +13,7 @@ CPU_OPTIONS: dict[str, Any] = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 }
 # XLA's older way to write a kernel, which JAX 0.10 still has. It compiles derivatives, with their many small kernels,
-# in much less time, into code that is nearly as fast.
+# in much less time. Its code is nearly as fast, but for look-ups in the kernel tables, which take ten times as long.
 LEAN_CPU_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
 
 
@@ -27,7 +27,7 @@ def options_for(device: jax.Device, function: Any, quick: bool) -> dict[str, Any
     if quick:
         return CPU_OPTIONS | LEAN_CPU_OPTIONS | {"xla_backend_optimization_level": 0}
     options = CPU_OPTIONS | ({"xla_cpu_experimental_ynn_fusion_type": ""} if getattr(function, "small_sums", 0) else {})
-    return options | ({} if getattr(function, "newest_kernels", False) else LEAN_CPU_OPTIONS)
+    return options | ({} if getattr(function, "newest_kernels", True) else LEAN_CPU_OPTIONS)
 
 
 def compile(lowered: Any, options: dict[str, Any]) -> Any:

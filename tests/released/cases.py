@@ -56,6 +56,11 @@ _FROM_THE_BUDGET = (
         for period in ("", "_30min", "_daily", "_monthly")
     ),
 )
+# The release's sky fit stopped slightly apart in these. With that one fault mended, the release gives today's values to 1e-13.
+_MOVED_BY_THE_KNOT = (
+    *("dvdlnr", "dvdlnr_uncertainty", "dvdlnr_averaging_kernel", "aod_residual"),
+    *("coarse_radius_um_uncertainty", "fine_sigma_uncertainty", "f11_uncertainty"),
+)
 
 CASES = {
     "mfrsr-table": Case(
@@ -80,6 +85,7 @@ CASES = {
         substitutes=_WITHOUT_ULTRAVIOLET,
         tolerance=1e-3,
         restoring="--solar-spectrum g173 --solar-spectrum-error 0 --albedo-error 0 --pointing-error-deg 0",
+        corrected=dict.fromkeys(_MOVED_BY_THE_KNOT, "the release misread its tables at the first guess, n = 1.5"),
     ),
     "zenith": Case(
         "zenith zenith.csv --aeronet aeronet-aod.txt --albedo 440=0.05,870=0.25 --streams 4",
