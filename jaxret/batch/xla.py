@@ -18,7 +18,7 @@ LEAN_CPU_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
 
 
 def options_for(device: jax.Device, function: Any, quick: bool) -> dict[str, Any]:
-    """A function that XLA's newer kernels make markedly faster says so with the attribute `newest_kernels = True`.
+    """A function asks for XLA's older kernels with the attribute `newest_kernels = False`.
 
     One whose sums and products are all small has `small_sums = True`: XLA's library for them is slower than a loop.
     """

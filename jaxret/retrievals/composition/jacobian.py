@@ -85,6 +85,7 @@ def _direct_inputs(transfer: Transfer) -> tuple[str, ...]:
 class OpticsStep:
     """From x and a pixel's known inputs to all that needs no radiative transfer, with its derivatives."""
 
+    newest_kernels = False  # the older ones compile faster; see batch/xla.py
     cheap: Transfer
     mixing: str
     salts: Salts
@@ -164,7 +165,6 @@ class SignalStep:
     """The measurements of the exact model as one vector: radiances, AOD, absorption AOD."""
 
     transfer: Transfer
-    newest_kernels = True  # see batch/xla.py
 
     def __call__(self, _: None, bands: Band) -> Array:
         return jnp.concatenate([part.ravel() for part in measure(self.transfer, bands)])
@@ -174,6 +174,7 @@ class SignalStep:
 class SlopeStep:
     """(bands, views, quantities, numbers): derivatives in the numbers of `Linearised`, by band and then by view."""
 
+    newest_kernels = False  # the older ones compile faster; see batch/xla.py
     cheap: Transfer
 
     def __call__(self, _: None, bands: Band) -> Array:
