@@ -14,7 +14,7 @@ from jaxret.io.sources import Sources, as_sources, source_name
 from jaxret.origins import first_known
 from jaxret.prepare.collocation import SAME_SITE_KM, aod_at, distance_km, nearest_row, solar_day
 from jaxret.prepare.place import at_site
-from jaxret.prepare.shadowband import Record
+from jaxret.prepare.shadowband.record import Record
 from jaxret.prepare.sky.scans import prepare_scans
 from jaxret.prepare.surroundings import Defaults, settle_albedo
 from jaxret.settings.joint import Settings

@@ -56,7 +56,7 @@ _FROM_THE_BUDGET = (
         for period in ("", "_30min", "_daily", "_monthly")
     ),
 )
-# The release's sky fit stopped slightly apart in these. With that one fault mended, the release gives today's values to 1e-13.
+# With that one fault mended, the release gives today's values of these to 1e-13.
 _MOVED_BY_THE_KNOT = (
     *("dvdlnr", "dvdlnr_uncertainty", "dvdlnr_averaging_kernel", "aod_residual"),
     *("coarse_radius_um_uncertainty", "fine_sigma_uncertainty", "f11_uncertainty"),

@@ -12,9 +12,10 @@ from jaxret.origins import first_known
 from jaxret.prepare.limits import impossible
 from jaxret.prepare.matchups import MODE_COLUMNS, coarse_share, settle_matchups
 from jaxret.prepare.place import POSITION, with_place
-from jaxret.prepare.shadowband import Record, Verdict
 from jaxret.prepare.shadowband.aureole import with_recomputed_beam
 from jaxret.prepare.shadowband.channels import warn_of_ozone_bands
+from jaxret.prepare.shadowband.record import Record
+from jaxret.prepare.shadowband.screening import Verdict
 from jaxret.prepare.shadowband.station import SPECTRAL
 from jaxret.prepare.shapes import Shapes, choose_shape, dust_by_size
 from jaxret.prepare.surroundings import AIR, ORIGINS, settle_albedo

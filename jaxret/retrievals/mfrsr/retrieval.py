@@ -20,7 +20,7 @@ from jaxret.io.shadowband import is_shadowband
 from jaxret.io.sources import Sources, as_sources, source_name
 from jaxret.prepare.collocation import require_overlap
 from jaxret.prepare.matchups import read_matchups
-from jaxret.prepare.shadowband import Record
+from jaxret.prepare.shadowband.record import Record
 from jaxret.report.absorption import counted_rows
 from jaxret.report.finish import finish
 from jaxret.report.variables import described

@@ -9,8 +9,9 @@ import xarray as xr
 from jaxret import InputError, InputWarning
 from jaxret.atmosphere import rayleigh_optical_depth
 from jaxret.atmosphere.filters import Filter
-from jaxret.prepare.shadowband import Record, Verdict, prepare_shadowband
 from jaxret.prepare.shadowband.channels import equivalent_wavelength
+from jaxret.prepare.shadowband.record import Record, prepare_shadowband
+from jaxret.prepare.shadowband.screening import Verdict
 from jaxret.retrievals.mfrsr import Flag
 from jaxret.retrievals.mfrsr.demo import CHANNELS_NM, V0_MV
 from jaxret.retrievals.mfrsr.observations import from_record

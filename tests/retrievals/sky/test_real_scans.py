@@ -24,7 +24,6 @@ def test_smoke_at_pretoria_has_aeronet_s_ssa_within_its_uncertainty(shared_data)
 
 def test_skyrad_pack_s_example_gives_its_ssa(shared_data):
     """The expected values are those of the .par file that comes with SKYRAD.pack 5."""
-    (scans,) = shared_data.rglob("03053000.DT5")
-    files = [scans, scans.with_name("ins.para")]
+    files = [*(site := shared_data / "ground/skynet_prede").glob("*.DT5"), *site.glob("*ins*.para*")]
     result = jaxret.sky(files, albedo=0.1, max_sza_deg=82, wavelengths_nm=(400, 500, 675, 870, 1020))
     np.testing.assert_allclose(result.ssa[:, [0, -1]], [[0.998, 0.997], [0.997, 0.994], [0.962, 0.987]], atol=0.01)
