@@ -13,6 +13,7 @@ from luts.wigner import wigner_d
 
 
 # Printed by miepython 3.3.0 (S. Prahl): Qext, Qsca, and the phase function at 0, 90 and 170 degrees.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("x", "extinction", "scattering", "f11"),
     [

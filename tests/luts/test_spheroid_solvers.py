@@ -19,6 +19,7 @@ def rays_of(axis_ratio):
     return Rays(**ray_piece(Shape(axis_ratio, False), 2**13).compute())
 
 
+@pytest.mark.slow
 def test_exact_solver_agrees_with_mishchenkos_t_matrix_code(shared_data):
     for _, case in pd.read_csv(shared_data / "optics/spheroid_single.csv").iterrows():
         ours = solved(case.eps, case.x, case.n + 1j * case.k, np.radians(ANGLES_DEG))
@@ -28,6 +29,7 @@ def test_exact_solver_agrees_with_mishchenkos_t_matrix_code(shared_data):
         np.testing.assert_allclose(ours.matrix[1:3] / ours.matrix[0], [-polarisation, f22], atol=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("x", "index"), [(0.5, 1.75 + 0.6j), (12.0, 1.53 + 0.003j)])
 def test_exact_solver_is_mie_theory_at_axis_ratio_one(x, index):
     angles = np.radians(ANGLES_DEG)

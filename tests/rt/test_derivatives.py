@@ -45,6 +45,7 @@ def from_an_aircraft(x):
 aircraft_forward = with_jacobian(from_an_aircraft, jax.jacfwd)
 
 
+@pytest.mark.slow
 @given(st.sampled_from([0.01, 0.6, 5, 60]), st.floats(0.5, 1), st.floats(0.1, 0.8), st.floats(5, 80), st.floats(5, 70))
 def test_forward_mode_from_inside_over_land_and_sea(depth, ssa, asymmetry, sza, vza):
     assert_slopes_hold(aircraft_forward, np.array([depth, ssa, asymmetry, 0.2, sza, vza]))
@@ -61,6 +62,7 @@ def test_reverse_mode_of_a_batch_of_thin_and_thick_scenes():
     np.testing.assert_allclose(both(batch)[1], expected, rtol=1e-5, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outer", [jax.jacfwd, pytest.param(jax.jacrev, marks=pytest.mark.slow)])
 def test_second_derivatives_of_thin_and_thick_layers(outer):
     gradient = jax.grad(lambda x: all_fluxes(TwoStream(), x)[2, 0])

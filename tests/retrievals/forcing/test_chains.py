@@ -36,6 +36,7 @@ def in_every_form(path):
     return path, table, dataset
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["sky", "composition-sky", "optics-inversions"])
 def test_a_result_gives_one_forcing_in_any_form_and_keeps_its_optics(case, result_of):
     path = result_of(case, "--wavelengths-nm 440,675,870,1020" * case.startswith("optics"))
@@ -48,6 +49,7 @@ def test_a_result_gives_one_forcing_in_any_form_and_keeps_its_optics(case, resul
     np.testing.assert_allclose(first.latitude, given.latitude)
 
 
+@pytest.mark.slow
 def test_a_sky_result_hands_on_its_scale_height_and_what_it_assumed(result_of):
     path = result_of("sky", "--scale-height-km 0.5")
     low, told, high = (jaxret.forcing(path, scale_height_km=km, **QUICKLY) for km in (None, 0.5, 2))
@@ -57,7 +59,7 @@ def test_a_sky_result_hands_on_its_scale_height_and_what_it_assumed(result_of):
 
 
 @pytest.mark.parametrize("case", ["mfrsr-record", "satellite-pixels"])
-@pytest.mark.parametrize("released", [False, True])
+@pytest.mark.parametrize("released", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_measured_absorption_counts_only_near_the_inversion(case, released, result_of, tmp_path):
     measured = jaxret.read_result(RESULTS / f"{case}.nc" if released else result_of(case))
     jaxret.write_result(measured, path := tmp_path / "measured.nc")

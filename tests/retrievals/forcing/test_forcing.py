@@ -88,6 +88,7 @@ def test_sensitivities_match_finite_differences():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("site", [GRANADA, Site("Ny-Alesund", 78.9, 11.9, 0.0)], ids=["with a night", "polar day"])
 def test_the_daily_mean_is_that_of_every_20_minutes(site):
     time = np.datetime64("2008-07-01") + np.arange(10, 1440, 20).astype("timedelta64[m]")

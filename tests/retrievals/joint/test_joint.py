@@ -132,6 +132,7 @@ def test_a_record_with_no_sound_scan_keeps_its_rows(station):
     assert "0 of 4 good" in summary(result)
 
 
+@pytest.mark.slow
 def test_the_command_resumes_and_its_result_plots_and_feeds_forcing(station, run_cli, tmp_path, assert_cf_compliant):
     scans, record, aeronet = station
     for name, dataset in {"scans": scans, "record": record, "aod": aeronet.aod}.items():

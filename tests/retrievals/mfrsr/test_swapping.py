@@ -14,6 +14,8 @@ from jaxret.particles import load_kernels
 from jaxret.retrievals.mfrsr import forward, invert, simulate
 from jaxret.rt import Fluxes
 
+pytestmark = pytest.mark.slow
+
 
 @dataclass(frozen=True)
 class HalfDown:

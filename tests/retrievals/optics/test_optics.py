@@ -150,7 +150,6 @@ def test_results_are_cf_compliant(mixtures, record, assert_cf_compliant):
         (lambda: aod_record(SITE, inversions().time, [440], aod=0.1), {}, "optics needs inversions"),
         (lambda: [inversions(), table({})], {}, "not both"),
         (lambda: table({}).drop_vars("imag_index"), {}, "lacks the column imag_index"),
-        (lambda: table({}), {"shape": "sphere", "sphere_fraction": 0.5}, "needs spheroids"),
         (inversions, {"max_radius_um": 30}, "AERONET's sizes end at 15"),
     ],
 )

@@ -10,7 +10,7 @@ from jaxret.retrievals.satellite.defaults import BUILT_IN
 from jaxret.retrievals.satellite.errors import SOURCES
 from tests.retrievals.satellite.scenes import DUST, SCENE, SMOKE, table
 
-pytestmark = pytest.mark.optimised
+pytestmark = [pytest.mark.optimised, pytest.mark.slow]
 
 EXPONENTIAL = {"layer_height_km": np.nan, "layer_width_km": np.nan, "scale_height_km": 2.0}
 CASES = [

@@ -24,6 +24,7 @@ def retrieve(*rows, **settings):
     return jaxret.satellite(truth, **settings).isel(obs=slice(-1)), truth.isel(obs=slice(-1))
 
 
+@pytest.mark.slow
 def test_against_sasktran2(shared_data):
     matchups = pd.read_csv(shared_data / "truth/satellite_matchups.csv")
     truth = pd.read_csv(shared_data / "truth/satellite_matchups_truth.csv")

@@ -17,7 +17,7 @@ from jaxret.retrievals.zenith.outliers import daily_outliers, thompson_tau
 from jaxret.retrievals.zenith.prepare import prepare_record, site_scene
 from jaxret.settings.zenith import Settings
 
-pytestmark = pytest.mark.optimised
+pytestmark = [pytest.mark.optimised, pytest.mark.slow]
 
 TAMANRASSET = {"site": (22.8, 5.5, 1377), "albedo": "440=0.13,500=0.17,675=0.33,870=0.39"}
 # One a day, so that none is an outlier. The sun is 60, 41 and 21 degrees from the zenith.
