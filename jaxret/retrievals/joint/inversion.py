@@ -139,6 +139,8 @@ def differentiable_fit(
         The function, and the arrays to call it with. Each array has a first axis over the scans that passed the
         screening: `aod`, and under `sky` and `shadowband` each instrument's signals, angles, albedo and gases. The
         function gives the result's variables by name for those scans, with `sky_calibration` and `v0` by period.
+        The retrieved quantities have derivatives, and their errors and diagnostics do not. A gap in a signal is NaN,
+        so add a change to the signals: multiplying a gap would make the derivative NaN too.
     """
     settings = Settings.resolve(**options)
     posed = pose(inputs, aeronet, settings, solver, optimiser)

@@ -162,8 +162,10 @@ class ScanFit:
             products[f"ssa_{name}_alone"] = layout.on_all_channels(alone, channels)
 
         signal = jnp.exp(solution.fitted[0])
-        return products | {
+        products |= {
             "fitted_radiance": layout.on_all_channels(signal[rows["sky"]].reshape(-1, layout.views), layout.sky),
             "fitted_dd_ratio": layout.on_all_channels(signal[rows["ratio"]], layout.shadowband),
             "fitted_total": layout.on_all_channels(signal[rows["total"]], layout.shadowband),
         }
+        # The errors are roots of sums that may be 0. Their derivatives would spoil those of the values with NaN.
+        return {name: value if name in slopes else jax.lax.stop_gradient(value) for name, value in products.items()}

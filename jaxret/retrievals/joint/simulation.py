@@ -1,5 +1,6 @@
 """A simulated station, in the forms that `jaxret.joint` reads."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,7 +45,7 @@ class _Signals:
 
 
 def simulate(
-    aerosol: Aerosol,
+    aerosol: Aerosol | Sequence[Aerosol],
     time: ArrayLike,
     *,
     sky_calibration: ArrayLike = 1.0,
@@ -55,7 +56,7 @@ def simulate(
     """A cloudless station under one aerosol: an almucantar at each time, and 20 minutes of shadowband around it.
 
     Args:
-        aerosol: a `jaxret.forward.Aerosol`.
+        aerosol: a `jaxret.forward.Aerosol`, or several that are mixed.
         time: the UTC times of the scans, in daylight and over 20 minutes apart.
         sky_calibration: measured over true radiance, as one number or one for each sky channel.
         noise: the relative random error of a radiance. The shadowband's signals get a tenth of it.

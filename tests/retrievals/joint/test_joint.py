@@ -13,11 +13,15 @@ import xarray as xr
 import jaxret
 from jaxret.figures import draw
 from jaxret.forward import Aerosol, ByWavelength
+from jaxret.forward.components import mode_indices
+from jaxret.forward.sizes import MODE_OF_BIN
 from jaxret.inverse import LevenbergMarquardt
 from jaxret.origins import Origin
 from jaxret.particles import AERONET_RADII_UM, Binned, load_kernels
+from jaxret.retrievals.components.library import choose_library
 from jaxret.retrievals.joint import Flag, differentiable_fit, simulate, summary
 from jaxret.retrievals.joint.flags import Instruments
+from jaxret.settings.joint import Settings
 
 DVDLNR = sum(
     v * np.exp(-0.5 * (np.log(AERONET_RADII_UM / r) / s) ** 2) for v, r, s in ((0.1, 0.16, 0.45), (0.05, 2.5, 0.6))
@@ -153,31 +157,44 @@ def test_the_command_resumes_and_its_result_plots_and_feeds_forcing(station, run
 
 
 @pytest.mark.slow
-def test_the_ultraviolet_raises_the_degrees_of_freedom_of_brown_carbon_and_iron_oxide(station):
-    scans, record, aeronet = station
+def test_the_ultraviolet_raises_the_degrees_of_freedom_of_brown_carbon_and_iron_oxide():
+    fractions = {"BC": 0.015, "BrC": 0.1, "FNAI": 0.25, "FNAS": 0.335, "FAWC": 0.3}
+    fractions |= {"CAI": 0.01, "CNAI": 0.6, "CNAS": 0.2, "CAWC": 0.19}
+    nm = np.array([340.0, 440, 675, 870])
+    n, k = mode_indices(fractions, choose_library(Settings(mixing="maxwell-garnett")).at(nm), xp=np)
+    sizes = DVDLNR * (MODE_OF_BIN == 0), 3 * DVDLNR * (MODE_OF_BIN == 1)
+    mixture = [Aerosol(Binned(sizes[i]), ByWavelength(nm, n[:, i]), ByWavelength(nm, k[:, i])) for i in range(2)]
+    scans, record, aeronet = simulate(mixture, TIME, **STATION)
     optimiser = LevenbergMarquardt(rtol=1e-3, atol=1e-3)
     result = fit((scans, record.isel(obs=slice(0, -11)), aeronet), mixing="maxwell-garnett", optimiser=optimiser)
     assert not result.flag.any() and result.attrs["optimiser"] == repr(optimiser)
-    for name in "BrC", "CAI":  # the last scan has no shadowband beside it
-        assert result[f"{name}_dof"][1] > 1.2 * result[f"{name}_dof"][3]
+    for name in "BrC", "CAI":
+        # The last scan has no shadowband beside it. One unknown has at most one degree of freedom.
+        left_to_the_prior = 1 - result[f"{name}_dof"]
+        assert left_to_the_prior[1] < 0.75 * left_to_the_prior[3]
+        found = result.sel(component=name)
+        assert (abs(found.volume_fraction - fractions[name]) < found.volume_fraction_uncertainty).all()
     np.testing.assert_allclose(result.volume_fraction.sum("component"), 2)
     np.testing.assert_allclose(result.volume_concentration.sum("component"), result.volume, rtol=1e-3)
     assert len(draw(result)["components"].axes[0].containers) == 3
 
 
 @pytest.mark.slow
-def test_grad_passes_through_the_whole_fit(station, result):
+def test_grad_passes_through_the_whole_fit(station):
     scans, record, aeronet = station
-    function, arrays = differentiable_fit([scans, record], aeronet=aeronet, radiance_error=0.02, **STATION)
+    function, arrays = differentiable_fit(
+        [scans, record], aeronet=aeronet, radiance_error=0.02, **STATION, **KNOWN_SHADOWBAND
+    )
+    radiance = arrays["sky"]["radiance"]
 
     def found(change):
-        sky = arrays["sky"] | {"radiance": arrays["sky"]["radiance"] * (1 + change)}
+        sky = arrays["sky"] | {"radiance": radiance + change * np.nan_to_num(radiance)}
         fitted = function(arrays | {"sky": sky})
         return fitted["sky_calibration"][0, 0], fitted["ssa"]
 
     step = jax.jit(jax.value_and_grad(found, has_aux=True))
     ((low, _), _), ((_, ssa), slope), ((high, _), _) = (step(change) for change in (-0.01, 0.0, 0.01))
-    np.testing.assert_allclose(ssa, result.ssa, atol=1e-3)
+    np.testing.assert_allclose(ssa, fit(station, **KNOWN_SHADOWBAND).ssa, atol=1e-3)
     np.testing.assert_allclose(slope, (high - low) / 0.02, rtol=0.03)
     assert 0.9 < slope < 1.1  # a brighter sky is put down to the calibration
 

@@ -76,6 +76,9 @@ def test_the_papers_dust_is_recovered_to_its_stated_accuracy(scan, truth):
 
 def test_with_noise_about_two_thirds_of_the_errors_lie_within_one_sigma(scan, truth):
     errors = {"radiance_error": 0.02, "calibration_error": 0.01, "aod_error": 0.005, "max_roughness": 1}
+    errors |= dict.fromkeys(
+        ("solar_spectrum_error", "albedo_error", "pointing_error_deg"), 0
+    )  # these are not simulated
     noisy = [simulate(DUST, MORNING, plane="principal", noise=True, seed=seed, **errors, **PAPER) for seed in range(40)]
     result = jaxret.sky(noisy, **errors, **PAPER)
     assert not result.flag.any()
