@@ -34,7 +34,7 @@ def main(argv: list[str] | None = None) -> int:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")  # XLA logs an alarming banner when a compilation is slow
     gc.set_threshold(100_000)  # importing and tracing make many objects, and little garbage
     if argv is None:
-        process.set_up(uses_dask="scheduler" in arguments)
+        process.set_up()
     with warnings.catch_warnings():
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = _show_warning

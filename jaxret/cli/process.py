@@ -3,16 +3,10 @@
 import atexit
 import gc
 import os
-import sys
-
-# xarray imports each of these that is installed, only to ask whether an array is one of theirs.
-_ARRAY_LIBRARIES = "dask", "distributed", "cubed", "cupy", "pint", "sparse", "numbagg", "flox"
 
 
-def set_up(uses_dask: bool) -> None:
+def set_up() -> None:
     """Spare the process the work that only a long-lived one needs."""
-    for name in () if uses_dask else _ARRAY_LIBRARIES:
-        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
     # JAX keeps only slow compilations by default, and a command makes many quick ones.
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
     # Noting where in the source each operation came from takes part of the time of tracing.
