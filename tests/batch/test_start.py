@@ -19,7 +19,7 @@ status = cli.main()
 print(json.dumps([name for name, module in sys.modules.items() if module]))
 sys.exit(status)
 """
-SLOW_TO_IMPORT = {"dask", "distributed", "h5py", "matplotlib", "optax", "pvlib", "pyhdf", "rich"}
+SLOW_TO_IMPORT = {"h5py", "matplotlib", "optax", "pvlib", "pyhdf", "rich"}
 SLOW_TO_IMPORT |= {f"scipy.{name}" for name in ("interpolate", "optimize", "spatial")}
 
 

@@ -147,7 +147,7 @@ def test_a_spoiled_row_is_flagged_and_changes_no_other(table, result):
         spoiled[column][row] = value
     got = jaxret.mfrsr(spoiled)
     assert list(got.flag[: len(faults)]) == [flag for *_, flag in faults]
-    assert got[["ssa", "k_uncertainty", "ssa_sensitivity"]].isel(obs=slice(len(faults))).to_array().isnull().all()
+    assert got[["ssa", "k_uncertainty", "ssa_sensitivity"]].isel(obs=slice(len(faults))).to_dataarray().isnull().all()
     np.testing.assert_allclose(got.ssa[len(faults) :], result.ssa[len(faults) :], rtol=0, atol=1e-12)
     assert got.aod[6] == 0.1
 

@@ -59,10 +59,10 @@ def reruns(rows, result):
     with pytest.MonkeyPatch.context() as patch:  # no column of a table holds cloud
         patch.setattr(search, "model_rows", lambda rows: model_rows(rows) | {"cloud_optical_depth": cloud})
         again = jaxret.satellite(table(*(row for side in sides for row in side.to_dict("records"))))
-    high, low = np.moveaxis(again[names].to_array().values.reshape(3, len(SOURCES), 2, -1), (2, 1), (0, 1))
+    high, low = np.moveaxis(again[names].to_dataarray().values.reshape(3, len(SOURCES), 2, -1), (2, 1), (0, 1))
     other_shape = jaxret.satellite(rows.to_xarray(), dust_shape="omi")
     changes = dict(zip(SOURCES, (high - low) / (2 * STEP), strict=True))
-    return changes | {"shape": (other_shape[names] - result[names]).to_array().values}
+    return changes | {"shape": (other_shape[names] - result[names]).to_dataarray().values}
 
 
 @pytest.mark.parametrize("source", SOURCES)
