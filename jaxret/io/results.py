@@ -52,9 +52,12 @@ def write_result(result: xr.Dataset, path: str | os.PathLike) -> None:
     if path.suffix.lower() == ".csv":
         result_table.write([map_table.as_rows(result) if result.attrs.get("command") == "grid" else result], path)
         return
+    import netCDF4
+
     result, encoding = for_netcdf(result)
-    with netcdf_draft(path) as (draft, writing), writing(result):
-        result.to_netcdf(draft, engine="netcdf4", encoding=encoding)
+    with netcdf_draft(path) as (draft, writing), writing(result), netCDF4.Dataset(draft, "w") as file:
+        # `to_netcdf` would import Dask's scheduler wherever it is installed, a tenth of a small run.
+        result.dump_to_store(xr.backends.NetCDF4DataStore(file), encoding=encoding)
 
 
 @contextmanager
