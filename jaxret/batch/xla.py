@@ -11,6 +11,7 @@ CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_prefer_vector_width": 512,  # where the processor has such vectors; XLA would use half of each
 }
 # XLA's older way to write a kernel, which JAX 0.10 still has. It compiles derivatives, with their many small kernels,
 # in much less time. Its code is nearly as fast, but for look-ups in the kernel tables, which take ten times as long.

@@ -73,6 +73,16 @@ def optics_at(
     return unpack(kernels, sum(others, first), kernels.covers(n, k, weights.sphere_fraction), spread)
 
 
+def optics_of_one_shape(kernels: Kernels, weights: Weights, n: Array, k: Array, only: int) -> Optics:
+    """`optics_at` where all tables but one have weights of 0, so that their slopes in the index need not be read."""
+    held = jax.lax.stop_gradient((n, k))
+    first, *others = (
+        at_index(table, share, *((n, k) if place == only else held), None)
+        for place, (table, share) in enumerate(zip(kernels.tables, weights.by_table, strict=True))
+    )
+    return unpack(kernels, sum(others, first), kernels.covers(n, k, weights.sphere_fraction))
+
+
 class OpticsByK(NamedTuple):
     """Optics as a function of k alone: spline coefficients (k, quantity) for each table, from `optics_by_k`."""
 

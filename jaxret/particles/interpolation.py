@@ -51,11 +51,11 @@ def integrate(table: Table, weights: Array, n: Array, k_nodes: Array, wanted: Ar
 def _integrate_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     """The table is read twice at most, whatever the number of directions, and a reverse pass does not read it again."""
     (table, weights, n, k_nodes, wanted), (_, d_weights, d_n, *_) = primals, tangents
-    # The value comes from the function itself: under nested vmaps, JAX needs both to lay their batches out alike.
-    value = integrate(*primals)
+    blended = _blend(table, *_n_weights(table, n), k_nodes, wanted)
+    value = dot(blended, weights)  # the function's own steps: under nested vmaps both must lay their batches out alike
     change = jnp.zeros_like(value)
     if not isinstance(d_weights, SymbolicZero):
-        change += dot(_blend(table, *_n_weights(table, n), k_nodes, wanted), d_weights)
+        change += dot(blended, d_weights)
     if not isinstance(d_n, SymbolicZero):
         first, _, slopes = _with_slopes(_n_weights, table, n)
         # Read in the same order, the two blends would share a copy of the table's rows, which takes longer than both.
