@@ -11,11 +11,12 @@ CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-    "xla_cpu_prefer_vector_width": 512,  # where the processor has such vectors; XLA would use half of each
 }
 # XLA's older way to write a kernel, which JAX 0.10 still has. It compiles derivatives, with their many small kernels,
 # in much less time. Its code is nearly as fast, but for look-ups in the kernel tables, which take ten times as long.
 LEAN_CPU_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+# XLA fills only half of a processor's 512-bit vectors. The whole pays where a chunk is many small problems.
+WIDE_CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
 
 
 def options_for(device: jax.Device, function: Any, quick: bool) -> dict[str, Any]:
@@ -28,7 +29,9 @@ def options_for(device: jax.Device, function: Any, quick: bool) -> dict[str, Any
     if quick:
         return CPU_OPTIONS | LEAN_CPU_OPTIONS | {"xla_backend_optimization_level": 0}
     options = CPU_OPTIONS | ({"xla_cpu_experimental_ynn_fusion_type": ""} if getattr(function, "small_sums", 0) else {})
-    return options | ({} if getattr(function, "newest_kernels", True) else LEAN_CPU_OPTIONS)
+    if not getattr(function, "newest_kernels", True):
+        return options | LEAN_CPU_OPTIONS
+    return options | (WIDE_CPU_OPTIONS if getattr(function, "small_sums", 0) else {})
 
 
 def compile(lowered: Any, options: dict[str, Any]) -> Any:

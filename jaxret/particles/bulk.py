@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .interpolation import along_k, at_index, integrate
+from .interpolation import along_k, at_index, in_one_pass, integrate
 from .optics import Optics
 from .sizes import SizeDistribution
 from .tables import Kernels, Table
@@ -73,11 +73,14 @@ def optics_at(
     return unpack(kernels, sum(others, first), kernels.covers(n, k, weights.sphere_fraction), spread)
 
 
-def optics_of_one_shape(kernels: Kernels, weights: Weights, n: Array, k: Array, only: int) -> Optics:
-    """`optics_at` where all tables but one have weights of 0, so that their slopes in the index need not be read."""
+def optics_of_many_rows(kernels: Kernels, weights: Weights, n: Array, k: Array, only: int | None = None) -> Optics:
+    """`optics_at` for a long run on small tables: slower to compile, and faster to run.
+
+    If all tables but the one numbered `only` have weights of 0, their slopes in the index are not read.
+    """
     held = jax.lax.stop_gradient((n, k))
     first, *others = (
-        at_index(table, share, *((n, k) if place == only else held), None)
+        in_one_pass(table, share, *((n, k) if only in (place, None) else held))
         for place, (table, share) in enumerate(zip(kernels.tables, weights.by_table, strict=True))
     )
     return unpack(kernels, sum(others, first), kernels.covers(n, k, weights.sphere_fraction))

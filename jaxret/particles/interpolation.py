@@ -63,27 +63,47 @@ def _integrate_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     return value, change
 
 
-@jax.custom_jvp
 def over_bins(table: Table, dvdlnr: Array, n: Array, k: Array) -> Array:
     """As `at_index`, for a table of (n, k, bin, quantity). The index comes first, which suits many directions."""
-    nodes, basis = _k_weights(table, k)
-    return dot(dvdlnr, _each_bin(table, *_n_weights(table, n), nodes, basis))
+    return _index_first(_each_bin, table, dvdlnr, n, k)
 
 
-@over_bins.defjvp
-def _over_bins_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
-    (table, dvdlnr, n, k), (_, d_dvdlnr, d_n, d_k) = primals, tangents
+def in_one_pass(table: Table, weights: Array, n: Array, k: Array) -> Array:
+    """`at_index` of all quantities, with a quarter of the writing. It suits small tables, and is slower to compile."""
+    return _index_first(_each_size, table, weights, n, k)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _index_first(each: Callable[..., Array], table: Table, amounts: Array, n: Array, k: Array) -> Array:
+    """`each` interpolates the table to a matrix of (amounts, quantities)."""
+    return dot(amounts, each(table, *_n_weights(table, n), *_k_weights(table, k)))
+
+
+@partial(_index_first.defjvp, symbolic_zeros=True)
+def _index_first_jvp(each: Callable[..., Array], primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    (table, amounts, n, k), (_, d_amounts, d_n, d_k) = primals, tangents
     first, n_basis, n_slopes = _with_slopes(_n_weights, table, n)
     nodes, k_basis, k_slopes = _with_slopes(_k_weights, table, k)
-    by_n = dot(dvdlnr, _each_bin(table, first, n_slopes, nodes[::-1], k_basis[::-1]))  # reversed as in `integrate`
-    by_k = dot(dvdlnr, _each_bin(table, first, n_basis, nodes, k_slopes))
-    by_bin = _each_bin(table, first, n_basis, nodes, k_basis)
-    return over_bins(*primals), dot(d_dvdlnr, by_bin) + by_n * d_n + by_k * d_k
+    matrix = each(table, first, n_basis, nodes, k_basis)
+    value = dot(amounts, matrix)
+    change = jnp.zeros_like(value)
+    if not isinstance(d_amounts, SymbolicZero):
+        change += dot(d_amounts, matrix)
+    if not isinstance(d_n, SymbolicZero):  # reversed as in `integrate`
+        change += dot(amounts, each(table, first, n_slopes, nodes[::-1], k_basis[::-1])) * d_n
+    if not isinstance(d_k, SymbolicZero):
+        change += dot(amounts, each(table, first, n_basis, nodes, k_slopes)) * d_k
+    return value, change
 
 
 def _each_bin(table: Table, first: Array, n_basis: Array, k_nodes: Array, k_basis: Array) -> Array:
     blended = _blend(table, first, n_basis, k_nodes, None)
     return dot(k_basis, blended.reshape(len(k_nodes), -1)).reshape(blended.shape[1:])
+
+
+def _each_size(table: Table, first: Array, n_basis: Array, k_nodes: Array, k_basis: Array) -> Array:
+    terms = [_blend(table, first, n_basis * k_basis[node], k_nodes[node, None], None)[0] for node in range(4)]
+    return sum(terms[1:], terms[0]).T
 
 
 def _with_slopes(weights: Callable, table: Table, value: Array) -> tuple[Array, Array, Array]:

@@ -1,5 +1,6 @@
 """The forward model of one sample at one wavelength, and its inverse. Pure JAX."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
@@ -15,7 +16,7 @@ from jaxret.forward.sizes import MODE_OF_BIN
 from jaxret.forward.solvers import choose_solver
 from jaxret.inverse.roots import RootFinder
 from jaxret.particles import AERONET_RADII_UM, Kernels, Optics
-from jaxret.particles.bulk import optics_at, optics_of_one_shape
+from jaxret.particles.bulk import optics_at, optics_of_many_rows
 from jaxret.particles.weights import Weights, size_weights
 from jaxret.retrievals.absorption.solve import Absorption, Solution, differentiable_k, solve_for_k
 from jaxret.rt import Solver
@@ -97,8 +98,14 @@ class RowSolver:
             size = aerosol_of(row, 0.0).size
             return size_weights(whole.kernels, size, row["wavelength_nm"], row["sphere_fraction"]).by_table
 
-        def model(tables: Any, row: Row, k: Array, only: int | None = self.only_table) -> Array:
-            return _ratio(_optics(tables, row, k, only), row, self.solver)
+        def optics(tables: Tables, row: Row, k: Array) -> Optics:
+            only = self.only_table if len(tables.kernels.tables) > 1 else None
+            return _optics(
+                partial(optics_of_many_rows, only=only) if self.newest_kernels else optics_at, tables, row, k
+            )
+
+        def model(tables: Any, row: Row, k: Array) -> Array:
+            return _ratio(optics(tables, row, k), row, self.solver)
 
         weights, to_row = jax.vjp(weigh, row)
         weighed = {**row, "weights": jnp.stack(weights), "other_spheroids": jnp.zeros_like(row["aod"])}
@@ -112,9 +119,9 @@ class RowSolver:
             measured="dd_ratio",
             k_max=whole.kernels.k_range[1],
             # Without its derivatives the model itself is the cheap one: 4 streams would start 0.02 off in SSA.
-            cheap_model=partial(model, Tables(steering, None), steered, only=None),
+            cheap_model=partial(model, Tables(steering, None), steered),
             optimiser=self.optimiser,
-            particles=lambda _, row, k: _optics(tables[1], row, k, only),
+            particles=lambda _, row, k: optics(tables[1], row, k),
         )
         slopes = jax.tree.map(lambda *both: jnp.stack(both), solution.k_sensitivity, solution.ssa_sensitivity)
         (through_weights,) = jax.vmap(lambda slope: to_row(tuple(slope)))(slopes.pop("weights"))
@@ -128,10 +135,9 @@ def _ratio(optics: Optics, row: Row, solver: Solver) -> Array:
     return DiffuseRatio(row["wavelength_nm"], row["sza_deg"]).from_optics(optics, column_of(row), solver)
 
 
-def _optics(tables: Tables, row: Row, k: Array, only: int | None) -> Optics:
+def _optics(look_up: Callable[..., Optics], tables: Tables, row: Row, k: Array) -> Optics:
     """Of a row with `weights`. Its `other_spheroids` is 0, and is there only to be differentiated."""
     weights, n = Weights(tuple(row["weights"]), row["sphere_fraction"]), row["real_index"]
-    look_up = optics_at if only is None else partial(optics_of_one_shape, only=only)
     optics = look_up(tables.kernels, weights, n, k)
     own = optics.with_extinction(row["aod"])
     if tables.to_other_spheroids is None:
