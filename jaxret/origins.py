@@ -41,6 +41,11 @@ def settle(*candidates: tuple[Any, Any]) -> Settled:
     return Settled(values, origin)
 
 
+def error_by_origin(option: float | None, origin: np.ndarray, errors: tuple[float, float]) -> np.ndarray:
+    """The option if it is given; else the first error for a value that is known, and the second for one assumed."""
+    return first_known(option, np.where(np.isin(origin, ASSUMED), errors[1], errors[0]))
+
+
 def first_known(*choices: Any) -> np.ndarray:
     """As `settle`, for values whose origin is of no interest."""
     return settle(*((Origin.INPUT, choice) for choice in choices)).values

@@ -24,6 +24,7 @@ from .place import Nearby
 
 AIR = ("pressure_hpa", "ozone_du", "no2_du")
 ORIGINS = tuple(map(origin_name, ("site", *AIR, "albedo")))
+ALBEDO_ERROR = (0.01, 0.03)  # of 1 sigma, for an albedo that is known and for one that is assumed
 _SOIL_WITH_SOME_VEGETATION = Spectrum.parse("440=0.05,675=0.11,870=0.25")
 
 

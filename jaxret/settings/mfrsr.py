@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from jaxret.errors import InputError
 from jaxret.settings.base import Spectrum, common, flag_name, option
 from jaxret.settings.shadowband import ShadowbandSettings
+from jaxret.settings.shared import ALBEDO_ERROR_HELP
 
 _NEED_AERONET_AOD = ("aod_window_min", "cloud_offset", "clean_aod", "aureole_aod", "drift_error")
 _NEED_A_RECORD = ("cloud_range", "cloud_margin_min", "langley_max_aod", "max_sky_residual", "ozone_error_du")
@@ -60,9 +61,7 @@ class Settings(ShadowbandSettings):
     sphere_fraction_error: float = option(
         1.0, "error of the shape, in units of the change to spheres; it counts where it is the larger", between=(0, 10)
     )
-    albedo_error: float | None = common(
-        "albedo_error", default=None, help="error (1 sigma) of the albedo (default: 0.01, or 0.03 where it is assumed)"
-    )
+    albedo_error: float | None = common("albedo_error", default=None, help=ALBEDO_ERROR_HELP)
     ozone_error_du: float | None = option(
         None, "error (1 sigma) of a record's ozone column (default: 10, or 40 where it is assumed)", between=(0, 300)
     )

@@ -7,6 +7,7 @@ from typing import Any
 from jaxret.settings.values import to_int, to_str
 
 SHAPES = ("sphere", "dubovik", "omi", "ratio-1.6")
+ALBEDO_ERROR_HELP = "absolute error (1 sigma) of the albedo (default: 0.01, or 0.03 where it is assumed)"
 
 
 def _to_shape(value: Any) -> str:

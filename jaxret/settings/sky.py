@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from jaxret.settings.base import Site, Spectrum, common, option
 from jaxret.settings.command import CommandSettings
+from jaxret.settings.shared import ALBEDO_ERROR_HELP
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +45,7 @@ class Settings(CommandSettings):
     )
     aod_error: float = common("aod_error", between=(1e-5, 1))
     solar_spectrum_error: float = option(0.01, "relative error of the solar spectrum", between=(0, 1))
-    albedo_error: float = common("albedo_error", default=0.02)
+    albedo_error: float | None = common("albedo_error", default=None, help=ALBEDO_ERROR_HELP)
     pointing_error_deg: float = option(0.1, "error of the radiometer's pointing, up and sideways", between=(0, 5))
     size_roughness: float = option(
         0.5, "expected third difference of ln(dV/dln r) between bins; less is smoother", between=(1e-3, 100)

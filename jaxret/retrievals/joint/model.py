@@ -77,7 +77,7 @@ def station_arrays(station: Station, ln_v0: np.ndarray, settings: Settings) -> S
     sound = station.scans.flag.values == 0
     scans, band, count = station.scans.isel(obs=sound), station.shadowband.isel(obs=sound), int(sound.sum())
     at_band = scans.isel(wavelength=list(station.shadowband_channels))
-    sky = scan_arrays(station.sky.isel(obs=sound), settings, ("albedo_error", "pointing_error_deg"))
+    sky = scan_arrays(station.sky.isel(obs=sound), settings, ("pointing_error_deg",))
     # A channel with no samples is still computed, at harmless values.
     shadowband = {
         "wavelength_nm": first_known(band.equivalent_wavelength_nm, at_band.exact_wavelength_nm),

@@ -13,6 +13,5 @@ BUILT_IN_MODES = {"fine_radius_um": 0.15, "fine_sigma": 0.45, "coarse_radius_um"
 BUILT_IN_REAL_INDEX = 1.5
 
 # Errors of 1 sigma, for a value that is known and for one that is assumed.
-ALBEDO_ERROR = (0.01, 0.03)
 OZONE_ERROR_DU = (10.0, 40.0)
 BUILT_IN_RADIUS_ERROR = 0.2  # relative

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jaxret.origins import ASSUMED, first_known
+from jaxret.origins import error_by_origin
+from jaxret.prepare.surroundings import ALBEDO_ERROR
 from jaxret.settings.mfrsr import Settings
 
-from .defaults import ALBEDO_ERROR, BUILT_IN_RADIUS_ERROR, OZONE_ERROR_DU
+from .defaults import BUILT_IN_RADIUS_ERROR, OZONE_ERROR_DU
 
 Errors = dict[str, dict[str, Any]]
 
@@ -21,7 +22,7 @@ def common_errors(rows: dict[str, Any], albedo_origin: np.ndarray, settings: Set
         "layer_height": {"layer_height_km": settings.layer_height_error_km},
         "real_index": {"real_index": settings.real_index_error},
         "shape": {"sphere_fraction": settings.sphere_fraction_error, "other_spheroids": settings.shape_error},
-        "albedo": {"albedo": _by_origin(settings.albedo_error, albedo_origin, ALBEDO_ERROR)},
+        "albedo": {"albedo": error_by_origin(settings.albedo_error, albedo_origin, ALBEDO_ERROR)},
     }
 
 
@@ -38,7 +39,7 @@ def record_errors(samples: xr.Dataset, rows: dict[str, Any], calibration: str, s
     def brighter_beam(ln_change: np.ndarray) -> dict[str, Any]:
         return {"aod": ln_change / air_mass} if own_aod else {"dd_ratio": (drift == 0) * per_ln_beam * ln_change}
 
-    ozone_du = _by_origin(settings.ozone_error_du, samples.ozone_origin.values[:, None], OZONE_ERROR_DU)
+    ozone_du = error_by_origin(settings.ozone_error_du, samples.ozone_origin.values[:, None], OZONE_ERROR_DU)
     ozone, aod_error = ozone_du * samples.ozone_per_du.values, errors["aod"]["aod"]
     errors["calibration"] = brighter_beam(samples.v0_error.values)
     errors["ozone"] = {"ozone_optical_depth": ozone} | brighter_beam(-samples.ozone_air_mass.values[:, None] * ozone)
@@ -50,7 +51,3 @@ def record_errors(samples: xr.Dataset, rows: dict[str, Any], calibration: str, s
     if "dvdlnr" not in rows:
         errors["size"] = {name: BUILT_IN_RADIUS_ERROR * rows[name] for name in ("fine_radius_um", "coarse_radius_um")}
     return errors
-
-
-def _by_origin(option: float | None, origin: np.ndarray, errors: tuple[float, float]) -> np.ndarray:
-    return first_known(option, np.where(np.isin(origin, ASSUMED), errors[1], errors[0]))

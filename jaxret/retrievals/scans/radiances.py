@@ -12,7 +12,9 @@ from jax import Array
 from jaxret.forward import SkyRadiance
 from jaxret.forward.rows import Row, column_of
 from jaxret.forward.solvers import cheapened
+from jaxret.origins import error_by_origin
 from jaxret.particles import Optics
+from jaxret.prepare.surroundings import ALBEDO_ERROR
 from jaxret.rt import Solver
 
 LAYERS = 3
@@ -29,6 +31,7 @@ def scan_arrays(scans: xr.Dataset, settings: Any, numbers: tuple[str, ...]) -> d
     arrays = {name: scans[name].values for name in (*_BY_CHANNEL[1:], *_BY_VIEW, "radiance", "absolute", "two_sided")}
     arrays |= {"wavelength_nm": scans.exact_wavelength_nm.values, "aod": scans.aod.where(scans.used).values}
     arrays |= {name: np.full(count, getattr(settings, name)) for name in ("scale_height_km", *numbers)}
+    arrays["albedo_error"] = error_by_origin(settings.albedo_error, scans.albedo_origin.values, ALBEDO_ERROR)
     if settings.shape == "sphere" or settings.sphere_fraction is not None:
         arrays["sphere_fraction"] = np.full(count, 1.0 if settings.shape == "sphere" else settings.sphere_fraction)
     if np.allclose(arrays["vza_deg"], arrays["sza_deg"][..., None], rtol=0, atol=1e-3):

@@ -11,6 +11,7 @@ from jax import Array
 from jaxret.inverse import LeastSquares, Measurement, Problem
 from jaxret.inverse.unknowns import Values
 from jaxret.particles import Kernels
+from jaxret.prepare.surroundings import ALBEDO_ERROR
 from jaxret.retrievals.scans.products import scan_products
 from jaxret.retrievals.scans.radiances import LAYERS, assumption_effects, by_channel, logarithm, sky_radiance, steering
 from jaxret.retrievals.scans.state import jacobian_by_channel, optics_of, state_of
@@ -21,9 +22,10 @@ from jaxret.settings.sky import Settings
 ERROR_SOURCES = ("noise", "calibration", "solar_spectrum", "albedo", "pointing")
 WEIGHTS = (
     *("radiance_error", "aod_error", "size_roughness"),
-    *("calibration_error", "solar_spectrum_error", "albedo_error", "pointing_error_deg"),
+    *("calibration_error", "solar_spectrum_error", "pointing_error_deg"),
 )
-_DEFAULTS: dict[str, Any] = {name: getattr(Settings, name) for name in WEIGHTS} | {"absolute": 1.0, "two_sided": 0.0}
+_DEFAULTS: dict[str, Any] = {name: getattr(Settings, name) for name in WEIGHTS}
+_DEFAULTS |= {"albedo_error": ALBEDO_ERROR[0], "absolute": 1.0, "two_sided": 0.0}
 
 
 @dataclass(frozen=True)

@@ -35,8 +35,15 @@ def test_the_terms_add_up_to_the_uncertainty(result):
 
 def test_a_brighter_sun_and_a_brighter_ground_lower_the_ssa(result):
     assert_term(result, "solar_spectrum", run(TABLE.assign(radiance=TABLE.radiance / 1.01)).ssa[0] - result.ssa)
-    assert_term(result, "albedo", run(more_albedo=0.02).ssa[0] - result.ssa)
+    assert_term(result, "albedo", run(more_albedo=0.01).ssa[0] - result.ssa)
     assert (result.ssa_error.sel(error_source=["solar_spectrum", "albedo"])[0] < -0.001).all()
+
+
+def test_an_assumed_albedo_is_three_times_as_doubtful_as_a_given_one(result):
+    with pytest.warns(jaxret.InputWarning, match="no surface albedo is known"):
+        assumed = jaxret.sky(TABLE.rename_axis("obs").to_xarray(), aeronet=INPUTS / "aeronet-aod.txt", streams=4)
+    terms = (each.ssa_error.sel(error_source="albedo").squeeze() for each in (assumed, result))
+    np.testing.assert_allclose(next(terms), 3 * next(terms), rtol=0.02)  # the default albedo is the one given above
 
 
 def test_the_calibration_term_is_that_of_each_channel_in_turn(result):
