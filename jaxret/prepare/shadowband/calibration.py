@@ -170,9 +170,9 @@ def _report(calibration: Calibration, wavelength_nm: np.ndarray, name: str, sett
     if lacking.all():
         raise InputError(f"{name} cannot be calibrated: it has {cause}; {cure}")
     if lacking.any():
-        warnings.warn(
-            f"{name}: {listed_nm(wavelength_nm[lacking])} cannot be calibrated: {cause}", InputWarning, stacklevel=2
-        )
+        cause = "on the days that calibrate the others, its beam is faint or unsteady, or its beam or AOD is missing"
+        message = f"{name}: {listed_nm(wavelength_nm[lacking])} cannot be calibrated: {cause}"
+        warnings.warn(message, InputWarning, stacklevel=2)
     if (borrowing := calibration.months[(np.abs(calibration.months_away) > 0).any(axis=1)]).size:
         listed = ", ".join(map(str, borrowing))
         message = f"{name}: V0 for {listed} is that of the nearest calibrated month (see v0_months_away)"
