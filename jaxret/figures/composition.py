@@ -12,14 +12,13 @@ from matplotlib.ticker import MaxNLocator
 from jaxret.component_names import MEANINGS
 from jaxret.figures.overpasses import against_aeronet
 from jaxret.figures.style import COLOURS, new_figure, say_empty, wavelength_colours
-from jaxret.io.pixels import RADIANCES, scattering_cosine
+from jaxret.io.pixels import RADIANCES, SYMBOLS, scattering_cosine
 
 _MOST_MAPS = 6
 _ONE_PASS = np.timedelta64(5, "m")
 _CORNERS = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
 _LOW_AOD = "AOD too low for components"
 _VOLUME = "volume (µm³/µm²)"
-_SYMBOLS = dict(zip(RADIANCES, ("I", "Q", "U", "polarised reflectance", "degree of polarisation"), strict=True))
 
 
 class _Panel(NamedTuple):
@@ -171,8 +170,8 @@ def _fit(result: xr.Dataset) -> Figure:
             above.plot(angles, one[name], "o", color=colour, alpha=0.6, label=f"{nm:g} nm")
             above.plot(angles, one[f"fitted_{name}"], "x", color=colour)
             below.plot(every[name].values.ravel(), every[f"fitted_{name}"].values.ravel(), ".", color=colour, ms=2)
-        above.set(xlabel="scattering angle (deg)", ylabel=_SYMBOLS[name])
-        below.set(xlabel=f"measured {_SYMBOLS[name]}, all pixels", ylabel=f"fitted {_SYMBOLS[name]}")
+        above.set(xlabel="scattering angle (deg)", ylabel=SYMBOLS[name])
+        below.set(xlabel=f"measured {SYMBOLS[name]}, all pixels", ylabel=f"fitted {SYMBOLS[name]}")
         below.plot(*[[float(fitted[name].min()), float(fitted[name].max())]] * 2, color="0.4", lw=0.8)
         if name == "reflectance" and fitted.looks_up.any():
             above.set(yscale="log")

@@ -11,6 +11,7 @@ from jaxret.errors import InputError
 
 PER_PIXEL, PER_BAND, PER_VIEW = ("obs",), ("obs", "wavelength"), ("obs", "wavelength", "view")
 RADIANCES = ("reflectance", "reflectance_q", "reflectance_u", "polarised_reflectance", "dolp")
+SYMBOLS = dict(zip(RADIANCES, ("I", "Q", "U", "polarised reflectance", "degree of polarisation"), strict=True))
 OPTICAL_DEPTHS = ("aod", "aaod", "total_optical_depth")
 SATELLITE_HEIGHT_M = 705_000.0
 

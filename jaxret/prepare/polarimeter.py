@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from jaxret.errors import InputError
-from jaxret.io.pixels import RADIANCES
+from jaxret.io.pixels import RADIANCES, SYMBOLS
 from jaxret.io.sources import source_name
 from jaxret.origins import Origin, settle
 from jaxret.settings.pixels import PixelSettings, Usual
@@ -14,7 +14,6 @@ from .land import land_fraction
 from .surroundings import Defaults, settle_air
 
 _ERRORS = {"radiance_error": RADIANCES[:1], "polarisation_error": RADIANCES[1:]}
-_SYMBOLS = dict(zip(RADIANCES, ("I", "Q", "U", "polarised reflectance", "degree of polarisation"), strict=True))
 
 
 def completed(pixels: xr.Dataset, settings: PixelSettings) -> xr.Dataset:
@@ -65,6 +64,6 @@ def _error(pixels: xr.Dataset, settings: PixelSettings, name: str) -> float:
 
 def _description(pixels: xr.Dataset, radiance_error: float, polarisation_error: float) -> str:
     version = f" version {pixels.attrs['processing_version']}" if "processing_version" in pixels.attrs else ""
-    fitted = ", ".join(symbol for name, symbol in _SYMBOLS.items() if name in pixels)
+    fitted = ", ".join(symbol for name, symbol in SYMBOLS.items() if name in pixels)
     errors = f"errors of {100 * radiance_error:g} % in I and {polarisation_error:g} in polarisation"
     return f"{pixels.attrs['instrument']}{version} ({fitted}; {errors})"
