@@ -31,7 +31,8 @@ def write_days(folder: Path) -> list[str]:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         names = write_days(Path(folder))
-        _, few, many = (command_cost(folder, "mfrsr", *names[:n], "-o", "out.nc") for n in (1, FEW_DAYS, DAYS))
+        counts = FEW_DAYS, FEW_DAYS, DAYS  # the first run compiles, which takes memory of its own
+        _, few, many = (command_cost(folder, "mfrsr", *names[:n], "-o", "out.nc") for n in counts)
         file_mb = Path(folder, "out.nc").stat().st_size / 2**20 / DAYS
     growth_gb = (many.peak_gb - few.peak_gb) / (DAYS - FEW_DAYS)
     print(f"{DAYS} days of {SAMPLES_A_DAY:,} samples in {len(CHANNELS_NM)} channels: {many}")

@@ -11,7 +11,7 @@ from jaxret.retrievals.mfrsr import simulate
 from .peers import cdisort_seconds
 from .timing import command_cost, marginal_seconds
 
-ROWS, FEW_ROWS = 240_000, 2_400
+ROWS, FEW_ROWS = 240_000, 24_000  # both are long enough to share one compiled program
 PAPER_SOLVES = 45  # 15 nodes of k, at the AOD and on either side of it
 
 
