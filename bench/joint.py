@@ -19,7 +19,7 @@ OPTIONS = ("--aeronet", "aod.nc", "--albedo", "0.1", "-o", "result.nc")
 
 def write_station(folder: str, count: int) -> None:
     """Ten scans a day at the equator, of smoke with a little dust, with 2 % of noise and a calibration 4 % off."""
-    modes = ((0.07, 0.15, 0.45), (0.04, 2.5, 0.65))
+    modes = ((0.04, 0.15, 0.45), (0.03, 2.5, 0.65))
     dvdlnr = sum(peak * np.exp(-0.5 * (np.log(AERONET_RADII_UM / r) / s) ** 2) for peak, r, s in modes)
     k = ByWavelength(np.array([340.0, 440, 870]), np.array([0.02, 0.012, 0.009]))
     noons = np.datetime64("2021-01-01T12:00") + np.arange(365).astype("timedelta64[D]")

@@ -27,7 +27,8 @@ from jaxret.settings.joint import Settings
 from .model import ASSUMED, Layout, station_arrays
 from .scan_fit import Components, ScanFit, pose_scan
 
-_MOST_PASSES = 8
+_MOST_PASSES = 7
+_LONG_SCANS, _SAMPLE_ONE_IN = 300, 10
 _DIFFERENTIABLE_PASSES = 4
 _SETTLED = 0.25  # a step of the calibrations, in sigmas before the fit, after which the next would be negligible
 
@@ -92,23 +93,36 @@ def pose(
 def fit_record(posed: Posed, settings: Settings, execution: Execution | None) -> tuple[dict, Calibration, bool]:
     """The products of the sound scans, the calibration of each period, and whether the calibrations settled."""
     period, (start, calibration) = posed.period[posed.station.scans.flag.values == 0], posed.first_guess
-    settled, passes = False, 0
-    while True:
-        is_last = settled or (passes := passes + 1) == _MOST_PASSES
+
+    def one_pass(chosen: Any, calibration: Calibration, is_last: bool) -> Any:
         # Padded to whole years, so that the number of months does not decide the program.
         padded = jax.tree.map(lambda x: np.resize(x, (-(-len(x) // 12) * 12, *x.shape[1:])), calibration)
-        observations, shared = (posed.arrays, start, period), (padded, np.array(is_last))
-        fits = map_scans(posed.fit, posed.arrays["wavelength_nm"], observations, settings, execution, *shared)
-        if is_last:
-            return fits.products, calibration, settled
-        before, (start, calibration) = calibration.values, _advance(fits, calibration, period, np)
-        del fits  # a long record's evidence is most of the memory in use
-        settled = bool(abs(calibration.values - before).max() < _SETTLED)
+        scans = jax.tree.map(lambda leaf: leaf[chosen], (posed.arrays, start, period))
+        return map_scans(posed.fit, scans[0]["wavelength_nm"], scans, settings, execution, padded, np.array(is_last))
+
+    def settle(chosen: Any, calibration: Calibration) -> tuple[Calibration, bool]:
+        weight = len(period) / max(len(period[chosen]), 1)  # a sample stands for the whole record
+        for _ in range(_MOST_PASSES):
+            before = calibration.values
+            start[chosen], calibration = _advance(
+                one_pass(chosen, calibration, False), calibration, period[chosen], np, weight
+            )
+            if abs(calibration.values - before).max() < _SETTLED:
+                return calibration, True
+        return calibration, False
+
+    if len(period) >= _LONG_SCANS:  # a sample finds the calibrations nearly, and spares the others two passes
+        sample = np.random.default_rng(0).choice(len(period), len(period) // _SAMPLE_ONE_IN, replace=False)
+        calibration, _ = settle(np.sort(sample), calibration)
+    calibration, settled = settle(slice(None), calibration)
+    return one_pass(slice(None), calibration, True).products, calibration, settled
 
 
-def _advance(fits: Any, calibration: Calibration, period: np.ndarray, xp: Any) -> tuple[Any, Calibration]:
+def _advance(
+    fits: Any, calibration: Calibration, period: np.ndarray, xp: Any, weight: float = 1.0
+) -> tuple[Any, Calibration]:
     """Each period's next calibration, and where that is expected to move each scan."""
-    member = (period == np.arange(len(calibration.values))[:, None]).astype(float)
+    member = weight * (period == np.arange(len(calibration.values))[:, None])
     curvatures, gradients = (xp.tensordot(member, part, 1) for part in fits.evidence)
     steps = [
         improved(x, Evidence(*sums), xp) for x, *sums in zip(calibration.values, curvatures, gradients, strict=True)

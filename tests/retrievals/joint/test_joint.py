@@ -71,6 +71,14 @@ def test_absorption_and_calibrations_are_found_together(result, true_ssa):
     np.testing.assert_allclose(result.ssa_shadowband_alone[:, :3], result.ssa[:, :3], atol=0.005)
 
 
+def test_a_long_record_that_starts_from_a_sample_ends_where_a_short_one_does(station, result, monkeypatch):
+    monkeypatch.setattr("jaxret.retrievals.joint.inversion._LONG_SCANS", 4)
+    monkeypatch.setattr("jaxret.retrievals.joint.inversion._SAMPLE_ONE_IN", 2)
+    sampled = fit(station)
+    for name in "ssa", "sky_calibration":
+        assert np.nanmax(abs(sampled[name] - result[name]) / result[f"{name}_uncertainty"]) < 0.2
+
+
 def test_the_shadowband_tells_most_of_the_ultraviolet_and_little_of_size(result):
     np.testing.assert_allclose(result.ssa_contribution.sum("instrument"), 1)
     ultraviolet, blue = (result.ssa_contribution.sel(wavelength=nm) for nm in (340, 440))
