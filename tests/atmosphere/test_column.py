@@ -14,7 +14,7 @@ from jaxret.atmosphere import (
     rayleigh_optical_depth,
     standard_pressure_hpa,
 )
-from jaxret.atmosphere.molecules import air_above, depolarisation, height_under
+from jaxret.atmosphere.molecules import air_above, air_optics, depolarisation, height_under
 from jaxret.particles import Optics
 from jaxret.rt import DiscreteOrdinates, Lambertian
 
@@ -29,6 +29,16 @@ def test_rayleigh_scattering():
     wavelengths = np.array([340.0, 440, 870])
     np.testing.assert_allclose(rayleigh_optical_depth(wavelengths), [0.7125, 0.2426, 0.01513], rtol=5e-4)
     np.testing.assert_allclose(depolarisation(wavelengths), [0.0310, 0.0292, 0.0276], atol=1e-4)
+
+
+def test_air_polarises_light_at_a_right_angle_as_its_depolarisation_allows():
+    # Hansen and Travis (1974), section 2: the degree of polarisation there is (1 - rho) / (1 + rho).
+    like = Optics(1.0, 1.0, np.zeros((3, 4)), np.zeros((1, 2)), (90.0,))
+    wavelength_nm = jax.numpy.asarray(440.0)
+    air, rho = air_optics(wavelength_nm, 1.0, like), depolarisation(wavelength_nm)
+    f11, f12 = air.phase[0]
+    assert -f12 / f11 == pytest.approx((1 - rho) / (1 + rho))
+    assert air.greek[0, 0] - air.greek[2, 0] / 2 == pytest.approx(f11)  # the Legendre series at 90 degrees
 
 
 def test_pressure_follows_the_us_standard_atmosphere():

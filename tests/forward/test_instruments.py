@@ -60,6 +60,16 @@ def test_the_beam_follows_beer_s_law_and_no_light_is_lost_without_absorbers(kern
     np.testing.assert_allclose(depth, 300 * 2.687e16 * 5.1e-21, rtol=0.03)
 
 
+@pytest.mark.parametrize(("gas", "low_km", "high_km"), [("ozone", 15, 100), ("no2", 0, 6)])
+def test_ozone_lies_in_the_stratosphere_and_no2_near_the_ground(kernels, gas, low_km, high_km):
+    level_km, optics = np.array([100.0, 15, 6, 0]), replace(SMOKE, k=0.0).optics(kernels, 440.0)
+    column = Column(**{f"{gas}_optical_depth": 0.01})
+    layers = column.layers_on(level_km, 440.0, [(optics, column.profile)])
+    absorbed = layers.optical_depth * (1 - layers.ssa)
+    assert absorbed.sum() == pytest.approx(0.01, rel=0.01)
+    assert absorbed[(level_km[1:] >= low_km) & (level_km[:-1] <= high_km)].sum() > 0.009
+
+
 @pytest.mark.parametrize(
     ("instrument", "angle_deg", "expected"),
     [

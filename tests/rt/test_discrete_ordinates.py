@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 from jaxret.rt import DiscreteOrdinates, Lambertian, Layers, SingleScattering
-from jaxret.rt.beam import EARTH_RADIUS_KM, slant_depth
+from jaxret.rt.beam import slant_depth
 from jaxret.rt.harmonics import quadrature
 
 SOLVER = DiscreteOrdinates(streams=4, stokes=3)
@@ -126,7 +126,8 @@ def test_spherical_beam_against_integration_along_the_ray():
     levels, depth, mu0 = np.array([30.0, 10, 0]), np.array([0.2, 0.5]), np.cos(np.radians(85))
 
     def extinction(distance):
-        height = np.sqrt(EARTH_RADIUS_KM**2 + distance**2 + 2 * EARTH_RADIUS_KM * distance * mu0) - EARTH_RADIUS_KM
+        radius_km = 6371.0  # the Earth's mean radius (IUGG)
+        height = np.sqrt(radius_km**2 + distance**2 + 2 * radius_km * distance * mu0) - radius_km
         return 0.05 if height < 10 else 0.01 if height < 30 else 0
 
     layers = Layers(depth, np.ones(2), np.ones((2, 1)), level_km=levels)

@@ -59,6 +59,13 @@ def test_energy_closes():
     np.testing.assert_allclose(result.forcing_boa, result.forcing_boa_down * [0.85, 0.1, 0.85])
 
 
+def test_sunlight_is_seven_per_cent_stronger_at_perihelion():
+    # The orbit's eccentricity is 0.0167, and sunlight falls as the square of the distance.
+    days = np.array(["2020-01-05T12:00", "2020-07-04T12:00"], "datetime64[ns]")
+    january, july = jaxret.forcing(table({}, {}).assign(time=("obs", days))).forcing_boa
+    assert january / july == pytest.approx((1.0167 / 0.9833) ** 2, rel=1e-3)
+
+
 def test_zero_aod_gives_zero_forcing():
     result = jaxret.forcing(table({"aod550": 0.0}))
     assert result.flag == Flag.GOOD

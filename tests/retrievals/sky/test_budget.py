@@ -39,11 +39,15 @@ def test_a_brighter_sun_and_a_brighter_ground_lower_the_ssa(result):
     assert (result.ssa_error.sel(error_source=["solar_spectrum", "albedo"])[0] < -0.001).all()
 
 
-def test_an_assumed_albedo_is_three_times_as_doubtful_as_a_given_one(result):
+def test_an_assumed_albedo_is_three_times_as_doubtful_as_the_same_one_given():
+    def term(**options):
+        scans = TABLE.rename_axis("obs").to_xarray()
+        result = jaxret.sky(scans, aeronet=INPUTS / "aeronet-aod.txt", streams=4, **options)
+        return result.ssa_error.sel(error_source="albedo")
+
     with pytest.warns(jaxret.InputWarning, match="no surface albedo is known"):
-        assumed = jaxret.sky(TABLE.rename_axis("obs").to_xarray(), aeronet=INPUTS / "aeronet-aod.txt", streams=4)
-    terms = (each.ssa_error.sel(error_source="albedo").squeeze() for each in (assumed, result))
-    np.testing.assert_allclose(next(terms), 3 * next(terms), rtol=0.02)  # the default albedo is the one given above
+        assumed = term()
+    np.testing.assert_allclose(assumed, 3 * term(albedo="440=0.05,675=0.11,870=0.25"))
 
 
 def test_the_calibration_term_is_that_of_each_channel_in_turn(result):
