@@ -65,15 +65,18 @@ def nominal(fitted: int, errors: int) -> Calibration:
     return Calibration(np.zeros(fitted), np.eye(errors), np.zeros((errors, errors)))
 
 
-def improved(values: Any, evidence: Evidence, xp: ModuleType = np) -> Calibration:
-    """A Gauss-Newton step from `values`, at which the fits together gave `evidence`."""
+def improved(values: Any, evidence: Evidence, xp: ModuleType = np, damping: Any = 0.0) -> Calibration:
+    """A Gauss-Newton step from `values`, at which the fits together gave `evidence`.
+
+    `damping`, for each value, shortens the step. It leaves the optimum and the uncertainties as they are.
+    """
     fitted, errors = evidence.curvature.shape
     own = evidence.curvature[:, :fitted]
     covariance = xp.linalg.inv(own + xp.eye(fitted))
     # What is left of a fitted error leaves the model too low; an error that is not fitted drags the others along.
     left = -covariance @ xp.hstack([xp.eye(fitted), evidence.curvature[:, fitted:]])
     return Calibration(
-        values - covariance @ (evidence.gradient + values),
+        values - xp.linalg.solve(own + xp.eye(fitted) * (1 + damping), evidence.gradient + values),
         xp.vstack([left, xp.eye(errors)[fitted:]]),
         xp.pad(covariance @ own @ covariance, (0, errors - fitted)),
     )

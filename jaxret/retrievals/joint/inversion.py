@@ -30,6 +30,9 @@ from .scan_fit import Components, ScanFit, pose_scan
 _MOST_PASSES = 7
 _LONG_SCANS, _SAMPLE_ONE_IN = 300, 10
 _DIFFERENTIABLE_PASSES = 4
+# For each scan, of the departure from the priors. Where the data say little, Gauss-Newton misses most of the cost's
+# curvature, which grows with the scans, and the steps of a long record would swing to and fro.
+_DAMPING = 0.01
 _SETTLED = 0.25  # a step of the calibrations, in sigmas before the fit, after which the next would be negligible
 
 
@@ -105,7 +108,7 @@ def fit_record(posed: Posed, settings: Settings, execution: Execution | None) ->
         for _ in range(_MOST_PASSES):
             before = calibration.values
             start[chosen], calibration = _advance(
-                one_pass(chosen, calibration, False), calibration, period[chosen], np, weight
+                posed.fit.layout, one_pass(chosen, calibration, False), calibration, period[chosen], np, weight
             )
             if abs(calibration.values - before).max() < _SETTLED:
                 return calibration, True
@@ -119,14 +122,14 @@ def fit_record(posed: Posed, settings: Settings, execution: Execution | None) ->
 
 
 def _advance(
-    fits: Any, calibration: Calibration, period: np.ndarray, xp: Any, weight: float = 1.0
+    layout: Layout, fits: Any, calibration: Calibration, period: np.ndarray, xp: Any, weight: float = 1.0
 ) -> tuple[Any, Calibration]:
     """Each period's next calibration, and where that is expected to move each scan."""
     member = weight * (period == np.arange(len(calibration.values))[:, None])
     curvatures, gradients = (xp.tensordot(member, part, 1) for part in fits.evidence)
-    steps = [
-        improved(x, Evidence(*sums), xp) for x, *sums in zip(calibration.values, curvatures, gradients, strict=True)
-    ]
+    dampings = np.outer(_DAMPING * member.sum(axis=1), np.arange(layout.fitted) >= layout.sources["priors"].start)
+    by_period = zip(calibration.values, dampings, curvatures, gradients, strict=True)
+    steps = [improved(x, Evidence(*sums), xp, damping) for x, damping, *sums in by_period]
     better = jax.tree.map(lambda *parts: xp.stack(parts), *steps)
     change = (better.values - calibration.values)[period]
     return fits.x + xp.einsum("sxc,sc->sx", fits.response, change), better
@@ -169,7 +172,7 @@ def differentiable_fit(
         def one_pass(state: tuple, is_last: Array) -> tuple[tuple, tuple]:
             start, calibration = state
             fits = jax.lax.map(partial(posed.fit, (kernels, calibration, is_last)), (arrays, start, period))
-            return _advance(fits, calibration, period, jnp), (fits.products, calibration.values)
+            return _advance(posed.fit.layout, fits, calibration, period, jnp), (fits.products, calibration.values)
 
         passes = np.arange(_DIFFERENTIABLE_PASSES) == _DIFFERENTIABLE_PASSES - 1
         products, values = jax.tree.map(lambda x: x[-1], jax.lax.scan(one_pass, posed.first_guess, passes)[1])
