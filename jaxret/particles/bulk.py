@@ -3,7 +3,6 @@
 `bulk_optics` is two steps, which a fit can take apart: `size_weights` needs no index, and `optics_at` no sizes.
 """
 
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +10,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .interpolation import along_k, at_index, in_one_pass, integrate
+from .interpolation import at_index, in_one_pass
 from .optics import Optics
 from .sizes import SizeDistribution
 from .tables import Kernels, Table
@@ -84,45 +83,6 @@ def optics_of_many_rows(kernels: Kernels, weights: Weights, n: Array, k: Array, 
         for place, (table, share) in enumerate(zip(kernels.tables, weights.by_table, strict=True))
     )
     return unpack(kernels, sum(others, first), kernels.covers(n, k, weights.sphere_fraction))
-
-
-class OpticsByK(NamedTuple):
-    """Optics as a function of k alone: spline coefficients (k, quantity) for each table, from `optics_by_k`."""
-
-    coefficients: tuple[Array, ...]
-    n: Array
-    sphere_fraction: Array
-
-    def at(self, kernels: Kernels, k: ArrayLike) -> Optics:
-        """The optics at this imaginary index. Only the axes of `kernels` are read."""
-        k = jnp.asarray(k, self.n.dtype)
-        first, *others = (
-            along_k(table, spline, k) for table, spline in zip(kernels.tables, self.coefficients, strict=True)
-        )
-        return unpack(kernels, sum(others, first), kernels.covers(self.n, k, self.sphere_fraction))
-
-
-@jax.jit
-def optics_by_k(kernels: Kernels, weights: Weights, n: ArrayLike) -> OpticsByK:
-    """Contract the tables for all k at once, which costs about as much as four calls of `optics_at`.
-
-    It pays where many rows share their sizes, wavelength and real index. Call it outside the `vmap` over those rows,
-    or with arguments that this `vmap` does not map: it is then done once, and each row still has its own derivatives.
-
-    Args:
-        kernels: the tables.
-        weights: from `size_weights`.
-        n: the real part of the refractive index.
-
-    Returns:
-        An object whose `at(kernels, k)` equals `optics_at(kernels, weights, n, k)`.
-    """
-    n = jnp.asarray(n, weights.dtype)
-    splines = (
-        integrate(table, share, n, jnp.arange(table.coefficients.shape[1]), None)
-        for table, share in zip(kernels.tables, weights.by_table, strict=True)
-    )
-    return OpticsByK(tuple(splines), n, weights.sphere_fraction)
 
 
 def _near_angle(table: Table, angle_deg: ArrayLike | None) -> tuple[Array | None, Array | None]:

@@ -24,12 +24,6 @@ def at_index(table: Table, weights: Array, n: Array, k: Array, wanted: Array | N
     return dot(basis, integrate(table, weights, n, nodes, wanted))
 
 
-def along_k(table: Table, coefficients: Array, k: Array) -> Array:
-    """The quantities at one k, from what `integrate` gives for all the nodes in k."""
-    nodes, basis = _k_weights(table, k)
-    return dot(jnp.sum(jnp.where(nodes[:, None] == np.arange(len(coefficients)), basis[:, None], 0), 0), coefficients)
-
-
 @jax.custom_jvp
 def integrate(table: Table, weights: Array, n: Array, k_nodes: Array, wanted: Array | None) -> Array:
     """A table's quantities at one real index, summed over size.

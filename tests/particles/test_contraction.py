@@ -10,7 +10,7 @@ from scipy.integrate import quad
 
 from jaxret.particles import AERONET_RADII_UM, Binned, Lognormal, bulk_optics, load_kernels
 from jaxret.particles.bins import bin_optics, on_bins
-from jaxret.particles.bulk import optics_by_k
+from jaxret.particles.bulk import optics_of_many_rows
 from jaxret.particles.sizes import excess_of_each_bin
 from jaxret.particles.tables import load_needed
 from jaxret.particles.weights import size_weights
@@ -52,17 +52,20 @@ def test_second_derivatives_follow_finite_differences(kernels):
     np.testing.assert_allclose(curvature, (ahead[1] - behind[1]) / 2e-6, rtol=1e-5)
 
 
-def test_rows_that_share_their_sizes_keep_their_own_derivatives(kernels):
-    def shared(inputs, k):
+def test_a_long_run_s_look_up_gives_the_same_optics_and_derivatives(kernels):
+    def in_one_pass(inputs, k):
         dvdlnr, nm, n, fraction = inputs
-        return optics_by_k(kernels, size_weights(kernels, Binned(dvdlnr), nm, fraction), n).at(kernels, k).ssa
+        return optics_of_many_rows(kernels, size_weights(kernels, Binned(dvdlnr), nm, fraction), n, k).ssa
 
     def alone(inputs, k):
         dvdlnr, nm, n, fraction = inputs
         return bulk_optics(kernels, Binned(dvdlnr), nm, n, k, fraction).ssa
 
+    kernels = jax.device_put(kernels)
     inputs, k = (DVDLNR, 380.0, 1.49, 0.4), np.array([0, 0.003, 0.6, 0.7])
-    got, expected = (jax.jit(jax.vmap(jax.value_and_grad(f, (0, 1)), (None, 0)))(inputs, k) for f in (shared, alone))
+    got, expected = (
+        jax.jit(jax.vmap(jax.value_and_grad(f, (0, 1)), (None, 0)))(inputs, k) for f in (in_one_pass, alone)
+    )
     assert np.isnan(got[0]).tolist() == [False, False, False, True]
     for ours, theirs in zip(jax.tree.leaves(got), jax.tree.leaves(expected), strict=True):
         np.testing.assert_allclose(ours[:3], theirs[:3], rtol=1e-9, atol=1e-12)
