@@ -67,7 +67,8 @@ def _heating(result: xr.Dataset) -> Figure:
     spectra.xaxis.set_minor_formatter(NullFormatter())
     for axes in profile, spectra:
         axes.set_title("Median and quartiles")
-        axes.legend()
+    profile.legend()
+    spectra.legend(loc="center left", bbox_to_anchor=(1, 0.5))  # the curves fill the panel
     return figure
 
 

@@ -63,7 +63,8 @@ def _against_aeronet(rows: pd.DataFrame, names: list[str]) -> Figure:
     groups = rows.dropna(subset=[f"aeronet_{name}" for name in names], how="all").groupby("wavelength")
     for axes, name in zip(grid.flat, names, strict=True):
         for (wavelength_nm, group), colour in zip(groups, wavelength_colours(len(groups)), strict=True):
-            axes.plot(group[f"aeronet_{name}"], group[name], ".", ms=2, color=colour, label=f"{wavelength_nm:g} nm")
+            size = 2 if group[name].size > 100 else 7
+            axes.plot(group[f"aeronet_{name}"], group[name], ".", ms=size, color=colour, label=f"{wavelength_nm:g} nm")
         middle = rows[name].median()
         axes.axline((middle, middle), slope=1, color="0.4", linewidth=0.8)
         axes.set(title=LABELS[name], xlabel="AERONET", ylabel="jaxret")

@@ -3,7 +3,6 @@
 `bulk_optics` is two steps, which a fit can take apart: `size_weights` needs no index, and `optics_at` no sizes.
 """
 
-
 import jax
 import jax.numpy as jnp
 import numpy as np
