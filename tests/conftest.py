@@ -79,12 +79,14 @@ def every_kernel_lowers_for_cuda():
 @pytest.fixture(scope="module", autouse=True)
 def optimised_if_marked(request):
     """In a module marked `optimised`, the runner's programs are compiled as they are for users."""
-    from jaxret.batch.xla import CPU_OPTIONS
+    from jaxret.batch.xla import CPU_OPTIONS, SHORT_RUN_OPTIONS
 
     with pytest.MonkeyPatch.context() as patch:
         if request.node.get_closest_marker("optimised"):
             for name, default in ("xla_backend_optimization_level", 3), ("xla_cpu_use_fusion_emitters", True):
                 patch.setitem(CPU_OPTIONS, name, default)
+        else:
+            patch.delitem(SHORT_RUN_OPTIONS, "xla_backend_optimization_level")
         yield
 
 

@@ -15,23 +15,28 @@ CPU_OPTIONS: dict[str, Any] = {
 # XLA's older way to write a kernel, which JAX 0.10 still has. It compiles derivatives, with their many small kernels,
 # in much less time. Its code is nearly as fast, but for look-ups in the kernel tables, which take ten times as long.
 LEAN_CPU_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
-# XLA fills only half of a processor's 512-bit vectors. The whole pays where a chunk is many small problems.
-WIDE_CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+# For a chunk of many small problems. XLA's library for their sums is slower than a loop.
+SMALL_SUMS_OPTIONS: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": ""}
+# A long run of them gains from a processor's 512-bit vectors, of which XLA would fill half. A short one gains more
+# from a quicker compilation than from the last optimisations.
+LONG_RUN_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+SHORT_RUN_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
 
 
 def options_for(device: jax.Device, function: Any, quick: bool) -> dict[str, Any]:
-    """A function asks for XLA's older kernels with the attribute `newest_kernels = False`.
+    """A function asks for XLA's older kernels, as suits a short run, with the attribute `newest_kernels = False`.
 
-    One whose sums and products are all small has `small_sums = True`: XLA's library for them is slower than a loop.
+    One whose sums and products are all small has `small_sums = True`.
     """
     if device.platform != "cpu":
         return {}
     if quick:
         return CPU_OPTIONS | LEAN_CPU_OPTIONS | {"xla_backend_optimization_level": 0}
-    options = CPU_OPTIONS | ({"xla_cpu_experimental_ynn_fusion_type": ""} if getattr(function, "small_sums", 0) else {})
-    if not getattr(function, "newest_kernels", True):
-        return options | LEAN_CPU_OPTIONS
-    return options | (WIDE_CPU_OPTIONS if getattr(function, "small_sums", 0) else {})
+    is_short = not getattr(function, "newest_kernels", True)
+    options = CPU_OPTIONS | (LEAN_CPU_OPTIONS if is_short else {})
+    if getattr(function, "small_sums", False):
+        options |= SMALL_SUMS_OPTIONS | (SHORT_RUN_OPTIONS if is_short else LONG_RUN_OPTIONS)
+    return options
 
 
 def compile(lowered: Any, options: dict[str, Any]) -> Any:
