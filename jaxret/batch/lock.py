@@ -1,6 +1,6 @@
 """Keep two runs from writing one output."""
 
-import errno
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -9,8 +9,6 @@ from pathlib import Path
 import filelock
 
 from jaxret.errors import InputError, InputWarning
-
-_NO_LOCKS = errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL
 
 
 @contextmanager
@@ -22,6 +20,10 @@ def exclusive(path: Path) -> Iterator[None]:
     """
     target = path.resolve()
     lock_path = target.with_name(f".{target.name}.lock")
+    try:  # opened first, so that any later fault is one of locking, whatever number the file system gives it
+        os.close(os.open(lock_path, os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0), 0o666))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}: its lock file {lock_path})") from None
     lock = filelock.FileLock(lock_path, blocking=False, fallback_to_soft=False)
     try:
         lock.acquire()
@@ -29,8 +31,6 @@ def exclusive(path: Path) -> Iterator[None]:
         message = f"{path}: another jaxret run is writing it; if none is, delete the lock file {lock_path}"
         raise InputError(message) from None
     except OSError as error:
-        if error.errno not in _NO_LOCKS:
-            raise InputError(f"{path}: cannot be written ({error.strerror}: its lock file {lock_path})") from None
         message = f"{lock_path} cannot be locked ({error.strerror}), so start no second run that writes {path}"
         warnings.warn(message, InputWarning, stacklevel=3)
     try:
