@@ -99,8 +99,8 @@ def with_ratio_raised(station, factor):
 
 def test_the_budget_is_what_a_changed_input_does(station, result):
     np.testing.assert_allclose(np.sqrt((result.ssa_error**2).sum("error_source")), result.ssa_uncertainty)
-    moved = fit(station, albedo=0.11).ssa - result.ssa
-    np.testing.assert_allclose(moved, result.ssa_error.sel(error_source="albedo"), rtol=0.25, atol=5e-4)
+    moved = fit(station, albedo=0.12).ssa - result.ssa  # two sigma
+    np.testing.assert_allclose(moved, 2 * result.ssa_error.sel(error_source="albedo"), rtol=0.25, atol=5e-4)
     by_channel = [
         fit(with_ratio_raised(station, xr.where(station[1].wavelength == nm, 1.01, 1))) for nm in (340, 440, 675, 0)
     ]

@@ -35,7 +35,8 @@ def test_the_terms_add_up_to_the_uncertainty(result):
 
 def test_a_brighter_sun_and_a_brighter_ground_lower_the_ssa(result):
     assert_term(result, "solar_spectrum", run(TABLE.assign(radiance=TABLE.radiance / 1.01)).ssa[0] - result.ssa)
-    assert_term(result, "albedo", run(more_albedo=0.01).ssa[0] - result.ssa)
+    two_sigma = result.assign(ssa_error=2 * result.ssa_error)
+    assert_term(two_sigma, "albedo", run(more_albedo=0.02).ssa[0] - result.ssa)
     assert (result.ssa_error.sel(error_source=["solar_spectrum", "albedo"])[0] < -0.001).all()
 
 
