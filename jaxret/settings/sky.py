@@ -44,7 +44,7 @@ class Settings(CommandSettings):
         "calibration_error", help="relative error of each channel's calibration; it enters the uncertainties only"
     )
     aod_error: float = common("aod_error", between=(1e-5, 1))
-    solar_spectrum_error: float = option(0.01, "relative error of the solar spectrum", between=(0, 1))
+    solar_spectrum_error: float = option(0.01, "relative error of the sunlight in each channel", between=(0, 1))
     albedo_error: float | None = common("albedo_error", default=None, help=ALBEDO_ERROR_HELP)
     pointing_error_deg: float = option(0.1, "error of the radiometer's pointing, up and sideways", between=(0, 5))
     size_roughness: float = option(

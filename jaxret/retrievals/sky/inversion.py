@@ -48,11 +48,11 @@ class Inversion:
     def __call__(self, kernels: Kernels, scan: Values) -> Values:
         scan, wavelength_nm = _DEFAULTS | scan, scan["wavelength_nm"]
         solution, state = self.problem(kernels, scan).solve(self.optimiser or OPTIMISER), partial(_state, scan)
-        each_channel = np.eye(len(wavelength_nm))[..., None] * jnp.ones_like(scan["radiance"])
+        each_channel = np.eye(len(wavelength_nm), dtype=solution.x.dtype)[..., None] * jnp.ones_like(scan["radiance"])
         effects = assumption_effects(optics_of(kernels, wavelength_nm, state(solution.values)), scan, self.solver)
-        effects["calibration"] = each_channel.astype(solution.x.dtype) * scan["calibration_error"]
-        too_bright = -scan["solar_spectrum_error"] * jnp.reshape(scan["absolute"], (1, -1, 1))
-        effects["solar_spectrum"] = too_bright * jnp.ones_like(scan["radiance"])
+        effects["calibration"] = each_channel * scan["calibration_error"]
+        # The sun's total is known far better than its spectrum, whose errors therefore differ between channels.
+        effects["solar_spectrum"] = each_channel * scan["solar_spectrum_error"] * jnp.reshape(scan["absolute"], (-1, 1))
         gain = solution.gain.reshape(-1, len(wavelength_nm), scan["radiance"].shape[1] + 1)[..., :-1]
         shifts = {source: jnp.einsum("xcv,ecv->xe", gain, effects[source]) for source in ERROR_SOURCES[1:]}
         products = scan_products(kernels, wavelength_nm, state, solution, shifts).values

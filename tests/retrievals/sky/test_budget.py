@@ -34,10 +34,10 @@ def test_the_terms_add_up_to_the_uncertainty(result):
 
 
 def test_a_brighter_sun_and_a_brighter_ground_lower_the_ssa(result):
-    assert_term(result, "solar_spectrum", run(TABLE.assign(radiance=TABLE.radiance / 1.01)).ssa[0] - result.ssa)
+    assert (run(TABLE.assign(radiance=TABLE.radiance / 1.01)).ssa[0] - result.ssa < -0.001).all()
     two_sigma = result.assign(ssa_error=2 * result.ssa_error)
     assert_term(two_sigma, "albedo", run(more_albedo=0.02).ssa[0] - result.ssa)
-    assert (result.ssa_error.sel(error_source=["solar_spectrum", "albedo"])[0] < -0.001).all()
+    assert (result.ssa_error.sel(error_source="albedo")[0] < -0.001).all()
 
 
 def test_an_assumed_albedo_is_three_times_as_doubtful_as_the_same_one_given():
@@ -51,12 +51,14 @@ def test_an_assumed_albedo_is_three_times_as_doubtful_as_the_same_one_given():
     np.testing.assert_allclose(assumed, 3 * term(albedo="440=0.05,675=0.11,870=0.25"))
 
 
-def test_the_calibration_term_is_that_of_each_channel_in_turn(result):
+def test_the_terms_of_calibration_and_sunlight_are_those_of_each_channel_in_turn(result):
     def moved(nm, factor):
         return run(TABLE.assign(radiance=TABLE.radiance * np.where(TABLE.wavelength_nm == nm, factor, 1))).ssa[0]
 
     slopes = [(moved(nm, 1.015) - moved(nm, 0.985)) for nm in result.wavelength.values]
-    assert_term(result, "calibration", np.sqrt(sum(slope**2 for slope in slopes)))
+    for_3_percent = np.sqrt(sum(slope**2 for slope in slopes))
+    assert_term(result, "calibration", for_3_percent)
+    assert_term(result, "solar_spectrum", for_3_percent / 3)
 
 
 def test_a_short_scan_is_kept_and_says_so(result):
