@@ -53,10 +53,10 @@ class ChunkLog:
     def append(self, position: int, results: Any) -> None:
         if self._path is None:
             return
-        record = pickle.dumps((position, results))
+        record = pickle.dumps((position, results), protocol=5)  # from 5 on, arrays are not copied on the way
         try:
             with open(self._path, "ab", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
-                file.write(_HEADER.pack(len(record), zlib.crc32(record)) + record)
+                file.writelines((_HEADER.pack(len(record), zlib.crc32(record)), record))
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(self._path)) from None
 

@@ -119,7 +119,8 @@ class Loaded:
         """The results for these observations, as a pytree of NumPy arrays."""
         (executable, structure, _), shared = self._ready
         length, chunk, capacity = len(rows[0]), self.program.chunk, self.program.capacity
-        padded = np.minimum(np.arange(capacity * chunk), length - 1)  # a real row again: zeros might not converge
+        # The padding is a real row again, since zeros might not converge.
+        padded = slice(None) if length == capacity * chunk else np.minimum(np.arange(capacity * chunk), length - 1)
         block = [
             leaf[padded].astype(dtype, copy=False).reshape(capacity, chunk, *shape)
             for leaf, (shape, dtype) in zip(rows, self.program.observation, strict=True)

@@ -146,15 +146,9 @@ def read_sheets(path: str | os.PathLike[str], score: HeaderScore, expected: str)
 def _sections(content: bytes, first: Header, score: HeaderScore) -> list[tuple[bytes, bytes, Header, bytes]]:
     """The title lines, header line, header and rows of each part."""
     start = sum(len(line) + 1 for line in content[:HEAD_BYTES].split(b"\n")[: first.line])
-    # A later header shares a name with the first. A name that the rows are full of would make the search slow.
+    # A later header shares a name with the first.
     words = [name.encode() for name in first.names if re.search("[A-Za-z]{3}", name)][:4]
-    most = content.count(b"\n") // 3 + 3
-    places = {
-        content.rfind(b"\n", 0, match.start()) + 1
-        for word in words
-        if content.count(word) <= most
-        for match in re.finditer(re.escape(word), content)
-    }
+    places = {content.rfind(b"\n", 0, place) + 1 for word in words for place in _places_of(word, content, start)}
     headers = {start: first}
     for place in sorted(places - {start}):
         text = content[place : _line_end(content, place)].decode()
@@ -173,6 +167,16 @@ def _sections(content: bytes, first: Header, score: HeaderScore) -> list[tuple[b
             sections.append((titles, line, headers[place], []))
         sections[-1][3].append(content[place + len(line) + 1 : end])
     return [(titles, line, header, b"".join(rows)) for titles, line, header, rows in sections]
+
+
+def _places_of(word: bytes, content: bytes, header_start: int) -> list[int]:
+    """Where a name stands; nowhere if the rows are full of it, which would make the search for headers slow."""
+    end = _line_end(content, header_start)
+    if all(content.find(letter, end) >= 0 for letter in word):  # a letter is found far faster than a word
+        end = len(content)
+    if (count := content.count(word, 0, end)) > 3 and count > content.count(b"\n") // 3 + 3:
+        return []
+    return [match.start() for match in re.compile(re.escape(word)).finditer(content, 0, end)]
 
 
 def _line_end(content: bytes, place: int) -> int:

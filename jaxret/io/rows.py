@@ -4,7 +4,6 @@ import csv
 import io
 import re
 import warnings
-from operator import methodcaller
 
 import numpy as np
 
@@ -90,7 +89,8 @@ def without_units(body: bytes, separator: str, name: str) -> tuple[bytes, list[s
 
 def squared(body: bytes, separator: bytes, width: int) -> tuple[bytes, np.ndarray]:
     """Rows of exactly `width` cells, and which of them had to be emptied for that."""
-    counts = np.fromiter(map(methodcaller("count", separator), io.BytesIO(body)), dtype=int) + 1
+    marks = np.frombuffer(body.translate(None, bytes(set(range(256)) - {*separator, *b"\n"})), np.uint8)
+    counts = np.diff(np.flatnonzero(marks == ord("\n")), prepend=-1)
     ragged = np.zeros(len(counts), dtype=bool)
     if (counts == width).all():
         return body, ragged
