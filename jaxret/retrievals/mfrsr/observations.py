@@ -27,6 +27,8 @@ from .defaults import AUREOLE_AOD, DUST_ANGSTROM, LAYER, SURROUNDINGS
 from .errors import Errors, common_errors, record_errors
 from .flags import Flag
 
+Index = tuple[np.ndarray, ...]
+
 _GASES = ("ozone_optical_depth", "no2_optical_depth")
 _KEPT = (
     *("aod", "dd_ratio", "albedo", "equivalent_wavelength_nm", "beam_aod", "measured_dd_ratio", "v0_drift"),
@@ -44,6 +46,10 @@ class Observations:
     errors: Errors
     depth_per_du: dict[str, np.ndarray]
     known: xr.Dataset  # what the result holds whether or not k is found
+
+    def select(self, values: Any, where: Index, has_bins: bool = False) -> np.ndarray:
+        """The chosen elements of an array that broadcasts to the observations, along one axis."""
+        return np.broadcast_to(np.asarray(values, float), self.flag.shape + np.shape(values)[-1:] * has_bins)[where]
 
 
 def from_matchups(table: xr.Dataset, aeronet: Aeronet | None, settings: Settings) -> Observations:

@@ -14,8 +14,8 @@ from jaxret.report.flags import flag_variable
 from jaxret.report.variables import described, rms_by_row
 
 from .flags import Flag
-from .observations import Observations
-from .solution import Method, groups, select
+from .observations import Index, Observations
+from .solution import Method, solved
 
 _FLAG_OF_STATUS = {
     RootStatus.FOUND: Flag.GOOD,
@@ -48,16 +48,14 @@ def retrieve(observations: Observations, method: Method) -> xr.Dataset:
     sensitivity = np.full((*flag.shape, len(inputs)), np.nan, np.float32)
     budget = np.full((*flag.shape, len(observations.errors)), np.nan, np.float32)
 
-    for group in groups(observations, flag, method):
-        solution, where = group.solve(method), group.where
-        retrieved, terms = _with_errors(solution, observations, where, group.rows)
-        group.rows.clear()  # a long table's rows are much of the memory in use
+    for (where, rows, *_), solution in solved(observations, flag, method):
+        retrieved, terms = _with_errors(solution, observations, where, rows)
         flag[where] = np.array([_FLAG_OF_STATUS[status] for status in RootStatus])[solution.status]
         for name, array in retrieved.items():
             values[name][where] = array
         slopes = solution.ssa_sensitivity
         for gas, depth in observations.depth_per_du.items():
-            slopes[f"{gas}_du"] = slopes[f"{gas}_optical_depth"] * select(depth, where)
+            slopes[f"{gas}_du"] = slopes[f"{gas}_optical_depth"] * observations.select(depth, where)
         sensitivity[where] = np.array([slopes[name] for name in inputs], np.float32).T
         budget[where] = np.array(list(terms.values()), np.float32).T
 
@@ -105,11 +103,11 @@ def calibration_variables(calibration: Calibration, units: str | None) -> xr.Dat
 
 
 def _with_errors(
-    solution: Any, observations: Observations, where: np.ndarray, rows: dict[str, np.ndarray]
+    solution: Any, observations: Observations, where: Index, rows: dict[str, np.ndarray]
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """What was retrieved, and the terms of the SSA's error. `solution` is a `Solution` of NumPy arrays."""
     sources: dict[str, dict[str, Any]] = {
-        source: {name: select(error, where) if np.ndim(error) else error for name, error in errors.items()}
+        source: {name: observations.select(error, where) if np.ndim(error) else error for name, error in errors.items()}
         for source, errors in observations.errors.items()
     }
     slopes, shape = solution.ssa_sensitivity, sources["shape"]

@@ -118,10 +118,12 @@ class _Simulator:
         return forward(kernels, row, k, self.solver), row_optics(kernels, row, k).ssa
 
 
-def _run(observations: Observations, method: Method) -> np.ndarray:
-    """The ratio and the SSA, stacked."""
-    values = np.full((2, *observations.flag.shape), np.nan)
-    for where, rows, (tables, _), solver in groups(observations, observations.flag.copy(), method):
-        function = _Simulator(solver)
-        values[:, where] = map_observations(function, tables.kernels, rows, chunk=CHUNK, execution=method.execution)
-    return values
+def _run(observations: Observations, method: Method) -> tuple[np.ndarray, np.ndarray]:
+    """The ratio and the SSA."""
+    ratio, ssa = np.full((2, *observations.flag.shape), np.nan)
+    for where, rows, (tables, _), row_solver in groups(observations, observations.flag.copy(), method):
+        function = _Simulator(row_solver.solver)
+        ratio[where], ssa[where] = map_observations(
+            function, tables.kernels, rows, chunk=CHUNK, execution=method.execution
+        )
+    return ratio, ssa

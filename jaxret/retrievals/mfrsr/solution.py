@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxret.atmosphere import rayleigh_optical_depth
 from jaxret.batch import Execution, map_observations
+from jaxret.batch.progress import progress_bar
 from jaxret.forward.solvers import choose_solver, needs_doubling, undoubled
 from jaxret.inverse.roots import RootFinder
 from jaxret.particles import Kernels
@@ -19,10 +20,11 @@ from jaxret.settings.mfrsr import Settings
 
 from .flags import Flag
 from .model import RowSolver, Tables
-from .observations import Observations
+from .observations import Index, Observations
 
 CHUNK = 64
 _MANY_ROWS = 10_000
+_GROUP_ROWS = 2**16  # at most, so that the derivatives of a long table are never all in memory
 _USUAL_NM = np.array([295.0, 1060.0])  # one span for all usual channels, so that they share a compiled program
 
 
@@ -47,22 +49,43 @@ class Method(NamedTuple):
 class Group(NamedTuple):
     """Rows that one compiled program serves."""
 
-    where: np.ndarray
+    where: Index
     rows: dict[str, np.ndarray]
     tables: tuple[Tables, Tables]
-    solver: Solver
+    function: RowSolver
 
-    def solve(self, method: Method) -> Any:
-        """A `Solution` of NumPy arrays."""
-        function = RowSolver(self.solver, method.optimiser)
-        if method.is_long or len(self.rows["aod"]) >= _MANY_ROWS:  # worth a program of their own
-            only = [table for table, share in enumerate((1, 0)) if (self.rows["sphere_fraction"] == share).all()]
-            function = replace(function, newest_kernels=True, only_table=only[0] if only else None)
-        return map_observations(function, self.tables, self.rows, chunk=CHUNK, execution=method.execution)
+
+def solved(observations: Observations, flag: np.ndarray, method: Method) -> Iterator[tuple[Group, Any]]:
+    """Each of the `groups`, with its `Solution` of NumPy arrays."""
+    count, execution = int(np.sum(flag == Flag.GOOD)), method.execution
+    with progress_bar(count, count > _GROUP_ROWS and execution.progress) as advance:
+        execution = replace(execution, progress=False) if count > _GROUP_ROWS else execution
+        for group in groups(observations, flag, method):
+            yield group, map_observations(group.function, group.tables, group.rows, chunk=CHUNK, execution=execution)
+            advance(len(group.where[0]))
 
 
 def groups(observations: Observations, flag: np.ndarray, method: Method) -> Iterator[Group]:
     """The rows that `flag` leaves good. It gets the flags of those that are impossible or outside the tables."""
+    for where, shape, solver in _kinds(observations, flag == Flag.GOOD, method):
+        tables = _load(shape, observations.select(observations.rows["wavelength_nm"], where), method)
+        function = RowSolver(solver, method.optimiser)
+        if method.is_long or len(where[0]) >= _MANY_ROWS:  # worth a program of their own
+            spheres = observations.select(observations.rows["sphere_fraction"], where)
+            only = [table for table, share in enumerate((1, 0)) if (spheres == share).all()]
+            function = replace(function, newest_kernels=True, only_table=only[0] if only else None)
+        for start in range(0, len(where[0]), _GROUP_ROWS):
+            part = tuple(index[start : start + _GROUP_ROWS] for index in where)
+            rows = {name: observations.select(x, part, name == "dvdlnr") for name, x in observations.rows.items()}
+            outside = ~np.asarray(tables[0].kernels.covers(rows["real_index"], rows.get("imag_index", 0.0)))
+            flag[part] = faults = np.select([impossible(rows), outside], [Flag.INVALID_INPUT, Flag.INDEX_OUTSIDE_TABLE])
+            if not faults.all():
+                rows = {name: values[faults == 0] for name, values in rows.items()} if faults.any() else rows
+                yield Group(tuple(index[faults == 0] for index in part), rows, tables, function)
+
+
+def _kinds(observations: Observations, good: np.ndarray, method: Method) -> Iterator[tuple[Index, str, Solver]]:
+    """The good rows, by the shape of their tables and by their solver."""
     shapes: dict[str, list[Shape]] = {}
     for shape in Shape:
         # Spheres come with spheroids too, since the shape error compares the two.
@@ -71,23 +94,8 @@ def groups(observations: Observations, flag: np.ndarray, method: Method) -> Iter
     thick = _are_thick(observations.rows, method)
     for table, members in shapes.items():
         for is_thick, solver in (False, undoubled(method.solver)), (True, method.solver):
-            where = (flag == Flag.GOOD) & np.isin(observations.shapes.shape, members) & (thick == is_thick)
-            if not where.any():
-                continue
-            rows = {name: select(values, where, name == "dvdlnr") for name, values in observations.rows.items()}
-            tables = _load(table, rows["wavelength_nm"], method)
-            outside = ~np.asarray(tables[0].kernels.covers(rows["real_index"], rows.get("imag_index", 0.0)))
-            flag[where] = faults = np.select(
-                [impossible(rows), outside], [Flag.INVALID_INPUT, Flag.INDEX_OUTSIDE_TABLE]
-            )
-            if not faults.all():
-                rows = {name: values[faults == 0] for name, values in rows.items()} if faults.any() else rows
-                yield Group(where & (flag == Flag.GOOD), rows, tables, solver)
-
-
-def select(values: Any, where: np.ndarray, has_bins: bool = False) -> np.ndarray:
-    """The chosen elements of an array that broadcasts to `where`, along one axis."""
-    return np.broadcast_to(np.asarray(values, float), where.shape + np.shape(values)[-1:] * has_bins)[where]
+            if (where := good & np.isin(observations.shapes.shape, members) & (thick == is_thick)).any():
+                yield np.nonzero(where), table, solver
 
 
 def _are_thick(rows: dict[str, Any], method: Method) -> np.ndarray:

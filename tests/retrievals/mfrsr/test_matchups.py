@@ -112,6 +112,14 @@ def test_the_program_of_a_long_table_gives_the_same(table, shape, monkeypatch):
     xr.testing.assert_allclose(jaxret.mfrsr(table, shape=shape), short, rtol=1e-6, atol=1e-10)
 
 
+def test_a_table_solved_in_parts_gives_the_same(table, monkeypatch):
+    table = table.assign(real_index=table.real_index.where(np.arange(table.sizes["obs"]) != 3, 3.0))
+    whole = jaxret.mfrsr(table)
+    assert whole.flag[3] == Flag.INDEX_OUTSIDE_TABLE
+    monkeypatch.setattr("jaxret.retrievals.mfrsr.solution._GROUP_ROWS", 2)
+    xr.testing.assert_allclose(jaxret.mfrsr(table), whole, rtol=1e-12)
+
+
 def test_a_ratio_far_too_low_says_so(table):
     assert (jaxret.mfrsr(table.assign(dd_ratio=table.dd_ratio / 100)).flag == Flag.RATIO_TOO_LOW).all()
 
