@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxret.particles import Kernels
 from jaxret.particles.tables import load_needed
-from jaxret.rt import DiscreteOrdinates, Solver
+from jaxret.rt import DiscreteOrdinates, Iterative, Solver
 
 View = Literal["fluxes", "above", "multi-angle", "below", "zenith"]
 _THIN_DEPTH, _THIN_SLANT_DEPTH = 3.5, 24  # up to these, doubling moves the fluxes of 8 streams by under 1e-4
@@ -27,6 +27,7 @@ def cheapened(solver: Solver, streams: int, modes: int | None = None, stokes: in
     """
     if not isinstance(solver, DiscreteOrdinates):
         return solver
+    solver = solver.direct if isinstance(solver, Iterative) else solver  # it is the faster one with few streams
     streams, stokes = min(streams, solver.streams), min(stokes, solver.stokes)
     modes = modes and min(modes, solver.modes or modes)
     return replace(solver, streams=streams, stokes=stokes, modes=modes, doubling=False)

@@ -3,6 +3,7 @@
 from .combined import Combined
 from .cox_munk import CoxMunk
 from .discrete_ordinates import DiscreteOrdinates
+from .iterative import Iterative
 from .layers import Layers
 from .maignan import Maignan
 from .ross_li import RossLi
@@ -17,6 +18,7 @@ __all__ = [
     "CoxMunk",
     "DiscreteOrdinates",
     "Fluxes",
+    "Iterative",
     "Lambertian",
     "Layers",
     "Maignan",

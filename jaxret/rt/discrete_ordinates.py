@@ -11,11 +11,12 @@ from jax.typing import ArrayLike
 
 from .adding import Field
 from .beam import sun_cosine
-from .delta_m import delta_m, unscaled_fluxes
-from .first_order import Views, first_order_radiance, views_in_radians
+from .delta_m import Medium, delta_m, unscaled_fluxes
+from .first_order import first_order_radiance, views_in_radians
 from .harmonics import quadrature
-from .layers import Layers, standardised
+from .layers import Layers, resized, standardised
 from .modes import diffuse_field
+from .scene import Scene
 from .solver import Fluxes, Level
 from .surface import Surface
 
@@ -87,16 +88,51 @@ class DiscreteOrdinates:
         """
         layers = standardised(layers, self.stokes)
         views = views_in_radians(vza_deg, raa_deg, at, layers.ssa.dtype)
-        return _radiance(
-            self, layers, surface, jnp.asarray(sza_deg, layers.ssa.dtype), views, at, jnp.asarray(vza_deg).size == 1
+        sza_deg = jnp.asarray(sza_deg, layers.ssa.dtype)
+        return self._radiance(Scene(layers, surface, sza_deg, views, at, jnp.asarray(vza_deg).size == 1))
+
+    @property
+    def _modes(self) -> int:
+        return min(self.modes or self.streams, self.streams)
+
+    def _medium(self, scene: Scene) -> Medium:
+        return delta_m(scene.layers, scene.mu0, self.streams, self.pseudo_spherical)
+
+    @partial(jax.jit, static_argnums=0)
+    def _radiance(self, scene: Scene) -> Array:
+        medium, at = self._medium(scene), scene.at
+        stokes = _in_azimuthal_mean(self.stokes) if self._modes == 1 else self.stokes
+        count = len(scene.zenith_rad) * stokes
+
+        def observe(field: Field) -> Array:
+            light = field.down[-1] if at == "bottom" else field.top if at in ("top", 0) else field.up[at]
+            return light[:count]
+
+        angles = scene.sun_rad, scene.mu0, scene.zenith_rad
+        light = diffuse_field(medium, scene.surface, *angles, stokes, self._modes, self.doubling, observe)
+        return self._with_first_order(scene, medium, resized(light.T.reshape(self._modes, -1, stokes), self.stokes))
+
+    def _with_first_order(self, scene: Scene, medium: Medium, light: Array) -> Array:
+        """The whole radiance, from the Fourier modes of the multiple scattering as (modes, zenith angles, stokes)."""
+        order = np.arange(len(light), dtype=light.dtype)[:, None]
+        cosine, sine = jnp.cos(order * scene.views.azimuth_rad), jnp.sin(order * scene.views.azimuth_rad)
+        harmonics = jnp.stack([cosine, cosine, -sine if scene.at == "bottom" else sine][: self.stokes], axis=-1)
+        multiple = jnp.sum(light * harmonics * (np.minimum(order, 1) + 1)[..., None], axis=0)
+        return multiple + first_order_radiance(
+            scene.layers, scene.surface, medium.depth, medium.slant, scene.sun_rad, scene.views, scene.at, self.streams
         )
+
+
+def _in_azimuthal_mean(stokes: int) -> int:
+    """U has no part in it. Beside other modes it is solved all the same, since they share one program."""
+    return min(stokes, 2)
 
 
 @partial(jax.jit, static_argnums=0)
 def _fluxes(solver: DiscreteOrdinates, layers: Layers, surface: Surface, sza_deg: Array) -> Fluxes:
     mu0 = sun_cosine(sza_deg)
     medium = delta_m(layers, mu0, solver.streams, solver.pseudo_spherical)
-    stokes = min(solver.stokes, 2)  # U has no part in the azimuthal mean
+    stokes = _in_azimuthal_mean(solver.stokes)
     cosines, weights = quadrature(solver.streams)
     to_flux = (2 * np.pi * cosines * weights).astype(mu0.dtype)
 
@@ -110,34 +146,3 @@ def _fluxes(solver: DiscreteOrdinates, layers: Layers, surface: Surface, sza_deg
     no_views = jnp.zeros(0, mu0.dtype)
     down, up = diffuse_field(medium, surface, jnp.radians(sza_deg), mu0, no_views, stokes, 1, solver.doubling, observe)
     return unscaled_fluxes(layers, medium, mu0, solver.pseudo_spherical, down[:, 0], up[:, 0])
-
-
-@partial(jax.jit, static_argnums=(0, 5, 6))
-def _radiance(
-    solver: DiscreteOrdinates,
-    layers: Layers,
-    surface: Surface,
-    sza_deg: Array,
-    views: Views,
-    at: Level,
-    one_zenith: bool,
-) -> Array:
-    mu0, sun_rad = sun_cosine(sza_deg), jnp.radians(sza_deg)
-    medium = delta_m(layers, mu0, solver.streams, solver.pseudo_spherical)
-    modes = min(solver.modes or solver.streams, solver.streams)
-    zenith_rad = views.zenith_rad[:1] if one_zenith else views.zenith_rad
-    count = len(zenith_rad) * solver.stokes
-
-    def observe(field: Field) -> Array:
-        light = field.down[-1] if at == "bottom" else field.top if at in ("top", 0) else field.up[at]
-        return light[:count]
-
-    light = diffuse_field(medium, surface, sun_rad, mu0, zenith_rad, solver.stokes, modes, solver.doubling, observe)
-    light = light.T.reshape(modes, -1, solver.stokes)
-    order = np.arange(modes, dtype=mu0.dtype)[:, None]
-    cosine, sine = jnp.cos(order * views.azimuth_rad), jnp.sin(order * views.azimuth_rad)
-    harmonics = jnp.stack([cosine, cosine, -sine if at == "bottom" else sine][: solver.stokes], axis=-1)
-    multiple = jnp.sum(light * harmonics * (np.minimum(order, 1) + 1)[..., None], axis=0)
-    return multiple + first_order_radiance(
-        layers, surface, medium.depth, medium.slant, sun_rad, views, at, solver.streams
-    )

@@ -35,11 +35,10 @@ def diffuse_field(
     has a closed form.
     """
     dtype, streams = medium.depth.dtype, medium.scattering.shape[1]
-    cosines, weights = (x.astype(dtype) for x in quadrature(streams))
-    mu_out = jnp.concatenate([jnp.cos(view_rad), cosines])
+    mu_out = jnp.concatenate([jnp.cos(view_rad), quadrature(streams)[0].astype(dtype)])
     secants = jnp.repeat(1 / mu_out, stokes)
     views = len(view_rad) * stokes
-    column_weights = np.append(np.repeat(weights, stokes), _SUN_WEIGHT).astype(dtype)
+    column_weights = incident_weights(streams, stokes).astype(dtype)
     shape = len(secants) + 1, len(column_weights)
 
     fixed = stream_functions(streams, stokes, modes).astype(dtype)
@@ -50,10 +49,7 @@ def diffuse_field(
     out_of = jnp.concatenate([fixed, moving[:, views : views + 1]], axis=1).reshape(modes, shape[1], 2, -1)
     out_of = out_of.transpose(2, 3, 1, 0) * column_weights[:, None]
 
-    ground = surface.fourier_modes(mu_out, jnp.append(cosines, mu0), modes)[..., :stokes, :stokes].astype(dtype)
-    ground = ground.transpose(1, 3, 2, 4, 0).reshape(len(secants), -1, modes)[:, : shape[1]]
-    incident = jnp.append(np.outer(cosines, np.array([1, 1, -1][:stokes], dtype)), mu0)
-    ground = resized(ground * (2 * incident * column_weights)[:, None], shape[0], axis=0)
+    ground = resized(ground_reflection(surface, mu_out, mu0, streams, stokes, modes), shape[0], axis=0)
     if shape[1] > LARGEST_IN_LANES and 4 * views < shape[1]:
         # A few views then cost less as streams of no weight than as a border.
         out_of, ground = (jnp.pad(x, [(0, 0)] * (x.ndim - 2) + [(views, 0), (0, 0)]) for x in (out_of, ground))
@@ -69,3 +65,17 @@ def diffuse_field(
     form = Form(views, stokes)
     ground *= form.without_first_order(ground)
     return add_layers(form, Column(Directions(into, out_of), Contents(coefficients, paths), doublings, ground), observe)
+
+
+def incident_weights(streams: int, stokes: int) -> np.ndarray:
+    """The quadrature weight of each stream's Stokes parameters, and then of the sun."""
+    return np.append(np.repeat(quadrature(streams)[1], stokes), _SUN_WEIGHT)
+
+
+def ground_reflection(surface: Surface, mu_out: Array, mu0: Array, streams: int, stokes: int, modes: int) -> Array:
+    """From the light on the streams and the sun to that reflected, as (directions x stokes, incident, modes)."""
+    cosines, weights = (x.astype(mu0.dtype) for x in (quadrature(streams)[0], incident_weights(streams, stokes)))
+    ground = surface.fourier_modes(mu_out, jnp.append(cosines, mu0), modes)[..., :stokes, :stokes].astype(mu0.dtype)
+    ground = ground.transpose(1, 3, 2, 4, 0).reshape(len(mu_out) * stokes, -1, modes)[:, : len(weights)]
+    incident = jnp.append(np.outer(cosines, np.array([1, 1, -1][:stokes], mu0.dtype)), mu0)
+    return ground * (2 * incident * weights)[:, None]
