@@ -14,6 +14,8 @@ from jaxret.particles import AERONET_RADII_UM
 from jaxret.retrievals.forcing import Flag, summary
 from jaxret.retrievals.forcing.flags import Spectra
 from jaxret.rt import SingleScattering, TwoStream
+from tests.measures import rms, worst
+from tests.retrievals import real_inversions
 
 pytestmark = pytest.mark.optimised
 
@@ -45,6 +47,27 @@ def test_fluxes_and_forcing_agree_with_sbdart(shared_data):
         np.testing.assert_allclose(result[name], sbdart[name], rtol=0.02)
     np.testing.assert_allclose(result.forcing_toa, sbdart.forcing_toa, atol=1)
     np.testing.assert_allclose(result.forcing_boa, sbdart.forcing_boa, atol=1, rtol=0.02)
+
+
+@pytest.mark.slow
+def test_a_flat_atmosphere_agrees_with_sbdart_under_every_sun(shared_data):
+    """The expected values are those of docs/validation.md."""
+    sbdart = pd.read_csv(shared_data / "forcing/sbdart_fluxes.csv").rename_axis("obs").to_xarray()
+    result = jaxret.forcing(sbdart[list(sbdart)[:9]], plane_parallel=True)
+    fluxes = [result[name].values / sbdart[name] for name in ("toa_up", "boa_down", "clean_toa_up", "clean_boa_down")]
+    np.testing.assert_allclose(worst(np.array(fluxes) - 1), 0.009, atol=0.001)
+    np.testing.assert_allclose(worst(result.forcing_toa.values - sbdart.forcing_toa), 0.35, atol=0.02)
+
+
+@pytest.mark.slow
+def test_the_forcing_at_taihu_is_near_aeronets_own(shared_data):
+    """The expected values are those of docs/validation.md."""
+    record = real_inversions.inversions(shared_data, "Taihu")
+    record = record.isel(time=(record.ssa[:, 0].notnull() & record.forcing_boa_down.notnull()).values)
+    result = jaxret.forcing(record.drop_vars(["forcing_toa", "forcing_boa_down", "toa_up", "boa_down", "boa_up"]))
+    assert result.flag.values.tolist() == [Flag.GOOD] * 989
+    np.testing.assert_allclose(rms(result.forcing_boa_down.values / record.forcing_boa_down - 1), 0.06, atol=0.006)
+    np.testing.assert_allclose(rms(result.forcing_toa.values - record.forcing_toa), 2.3, atol=0.1)
 
 
 def test_energy_closes():

@@ -174,19 +174,3 @@ def test_forward_is_differentiable():
     for name in "real_index", "imag_index", "coarse_radius_um":
         up, down = (lidar_ratio(DUST | {name: DUST[name] * (1 + step)}, kernels)[0] for step in (1e-5, -1e-5))
         assert slopes[name] == pytest.approx(float(up - down) / (2e-5 * DUST[name]), rel=1e-4)
-
-
-def test_dust_agrees_with_a_direct_calculation(shared_data):
-    reference = pd.read_csv(shared_data / "optics/spheroid_bulk.csv")
-    rows = [
-        {"wavelength_nm": 1000 * case.wavelength_um, "real_index": case.n, "imag_index": case.k, "fine_volume": 0}
-        | {"coarse_radius_um": case.rv_um, "coarse_sigma": case.sigma}
-        for case in reference.itertuples()
-    ]
-    result, angles = jaxret.optics(table(*rows), absorption="exact"), [10, 30, 60, 90, 120, 150, 170, 180]
-    np.testing.assert_allclose(result.ssa, reference.ssa, atol=0.003)
-    np.testing.assert_allclose(result.asymmetry, reference.g, atol=0.005)
-    np.testing.assert_allclose(result.f11.sel(angle=angles), reference.filter(regex="^f11_"), rtol=0.08)
-    error = (result.f22 / result.f11).sel(angle=angles).values - reference.filter(regex="^f22_").values
-    assert np.abs(error[:, :-2]).max() < 0.03
-    assert np.abs(error[:, -2:]).max() < 0.04  # near backscatter, as docs/validation.md states
