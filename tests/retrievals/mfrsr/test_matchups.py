@@ -8,6 +8,7 @@ from jaxret.figures import draw
 from jaxret.io import Site, inversion_record
 from jaxret.origins import Origin
 from jaxret.retrievals.mfrsr import Flag, simulate, summary
+from tests.measures import rms
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*gives no shape")
 
@@ -40,6 +41,18 @@ def test_the_forward_model_matches_cdisort(shared_data):
     ours = simulate(table.assign(imag_index=truth.k).to_xarray(), plane_parallel=True)
     np.testing.assert_allclose(ours.dd_ratio, table.dd_ratio, rtol=3e-3)
     np.testing.assert_allclose(ours.ssa, truth.ssa, atol=5e-4)
+
+
+@pytest.mark.slow
+def test_the_ssa_and_its_derivatives_come_back_from_cdisorts_ratios(shared_data):
+    """The expected values are those of docs/validation.md."""
+    path, truth = shared_data / "truth/mfrsr_matchups.csv", pd.read_csv(shared_data / "truth/mfrsr_matchups_truth.csv")
+    result = jaxret.mfrsr(path, shape="sphere", plane_parallel=True)
+    np.testing.assert_allclose(rms(result.ssa.values - truth.ssa), 0.0004, atol=0.00006)
+    slopes = {"aod": truth.dssa_daod, "dd_ratio": truth.dssa_dln_dd_ratio / pd.read_csv(path).dd_ratio}
+    for name, slope in slopes.items():
+        error = abs(result.ssa_sensitivity.sel(input=name).values / slope - 1)
+        assert np.percentile(error, 90) < 0.004, name
 
 
 def test_a_low_sun_through_spherical_shells_matches_cdisort(shared_data):
@@ -80,6 +93,20 @@ def test_errors_have_the_size_of_the_papers(matchups, wavelength_nm, from_aod, f
         errors.sel(error_source="real_index"), 0.008 if wavelength_nm == 440 else 0.006, rtol=0.5
     )
     assert (abs(errors.sel(error_source="layer_height")) < 0.007).all()
+
+
+def test_the_errors_for_dust_like_izanas_are_those_of_the_docs(matchups):
+    stated = {  # docs/validation.md, at an AOD of 0.3, 0.5, 0.7 and 0.9
+        (440, "aod"): [0.030, 0.017, 0.012, 0.009],
+        (340, "aod"): [0.045, 0.027, 0.020, 0.015],
+        (440, "dd_ratio"): [0.010, 0.008, 0.007, 0.006],
+        (340, "dd_ratio"): [0.012, 0.008, 0.007, 0.006],
+        (440, "real_index"): [0.008, 0.008, 0.007, 0.007],
+    }
+    for (nm, source), expected in stated.items():
+        rows = matchups(wavelength_nm=nm, imag_index=0.0024 * (nm / 440) ** -3.2, aod=[0.3, 0.5, 0.7, 0.9])
+        errors = jaxret.mfrsr(rows).ssa_error.sel(error_source=source)
+        np.testing.assert_allclose(abs(errors), expected, atol=0.0007, err_msg=f"{source} at {nm} nm")
 
 
 @pytest.mark.parametrize(("shape", "other"), [("omi", "dubovik"), ("dubovik", "omi")])

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import jaxret
 from jaxret import InputError, InputWarning
 from jaxret.atmosphere import rayleigh_optical_depth
 from jaxret.atmosphere.filters import Filter
@@ -225,3 +226,10 @@ def test_the_real_clear_day_of_arm(shared_data):
     # Plain least-squares Langley fits over air mass 2-5, made apart from jaxret; they drop no points.
     np.testing.assert_allclose(found.langley[0, 1], [1.904, 1.921, 1.722, 1.549, 0.891], rtol=5e-3)
     assert 0.041 < known.aod.sel(wavelength=501).median() < 0.069  # by the morning's fit, and by the afternoon's
+
+
+def test_the_real_clear_day_of_arm_is_too_clean_for_an_ssa(shared_data):
+    result = jaxret.mfrsr(shared_data / "ground/mfrsr/sgpmfrsr7nchE11.b1.20210329.070000.nc")
+    aod = result.aod.sel(wavelength=500, method="nearest")
+    np.testing.assert_allclose(aod.median(), 0.055, atol=0.001)  # docs/validation.md
+    assert result.ssa.isnull().all()

@@ -135,3 +135,8 @@ def test_a_record_that_cdisort_simulated_under_real_aeronet_data(shared_data):
     assert (error.count("obs") > 1500).all()
     assert (abs(error).median("obs") < 0.008).all()
     assert (result.flag[truth.cloud.values == 1] == 0).mean() < 0.05
+    # The rest is as docs/validation.md states it.
+    hazy = (truth.aod_440 > 0.3) & (truth.sza_deg < 69) & truth.ssa_440.notna() & (truth.cloud == 0)
+    np.testing.assert_allclose(abs(error[hazy.values]).median(), 0.004, atol=0.0007)
+    np.testing.assert_allclose((result.flag[hazy.values] == 0).mean(), 0.98, atol=0.007)
+    assert (result.flag[truth.cloud.values == 1] != 0).all()

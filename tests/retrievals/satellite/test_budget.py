@@ -110,3 +110,27 @@ def test_the_terms_that_depend_little_on_the_scene_are_the_papers():
     ours = abs(result.ssa_error.sel(error_source=["real_index", "calibration", "pressure"]))
     assert abs(np.log(ours / theirs[:, :-1])).max() < np.log(1.6)
     np.testing.assert_allclose(result.ssa_uncertainty, theirs[:, -1], rtol=0.25)
+
+
+# Our side of the table in docs/validation.md, in thousandths: smoke, dust and urban aerosol at 340 nm, then at 646.
+STATED = {
+    "aod": (1, 1, 2, 4, 0, 9),
+    "radius": (7, 5, 14, 47, 1, 80),
+    "real_index": (7, 5, 8, 1, 4, 0),
+    "calibration": (21, 32, 25, 34, 18, 32),
+    "surface": (13, 22, 16, 124, 32, 180),
+    "layer_height": (20, 27, 22, 1, 0, 2),
+    "cloud": (6, 8, 7, 30, 6, 50),
+    "gases": (0, 0, 0, 16, 10, 14),
+    "pressure": (9, 14, 11, 3, 1, 6),
+    "shape": (0, 7, 0, 0, 19, 0),
+}
+STATED_TOTALS = 35, 51, 42, 140, 43, 210
+
+
+@pytest.mark.parametrize(("nm", "columns"), [(340.0, slice(3)), (646.0, slice(3, 6))])
+def test_the_budget_of_the_papers_cases_is_that_of_the_docs(nm, columns):
+    result = jaxret.satellite(papers_cases(nm))
+    ours = 1000 * abs(result.ssa_error.sel(error_source=list(STATED))).T
+    np.testing.assert_allclose(ours, np.array(list(STATED.values()))[:, columns], rtol=0.02, atol=0.6)
+    np.testing.assert_allclose(1000 * result.ssa_uncertainty, STATED_TOTALS[columns], rtol=0.03)

@@ -14,6 +14,7 @@ from jaxret.retrievals.satellite.gather import gather
 from jaxret.retrievals.satellite.groups import default_solver, groups
 from jaxret.settings.satellite import Settings
 from tests.io.granules import write_maiac, write_modis, write_omaeruv
+from tests.measures import rms, worst
 from tests.retrievals.satellite.scenes import DUST, SCENE, SMOKE, table, with_dust, write_aeronet
 
 pytestmark = [pytest.mark.optimised, pytest.mark.filterwarnings("ignore:.*the clock disagrees")]
@@ -35,6 +36,33 @@ def test_against_sasktran2(shared_data):
     assert np.sqrt(np.mean((result.ssa.values - truth.ssa) ** 2)) < 0.002
     slope = result.ssa_sensitivity.sel(input="reflectance").values * matchups.reflectance
     assert np.percentile(np.abs(slope / truth.dssa_dln_reflectance - 1), 90) < 0.05
+
+
+@pytest.mark.slow
+def test_a_flat_atmosphere_agrees_with_sasktran2_under_every_sun(shared_data):
+    """The expected values are those of docs/validation.md."""
+    path = shared_data / "truth/satellite_matchups.csv"
+    truth = pd.read_csv(shared_data / "truth/satellite_matchups_truth.csv")
+    result = jaxret.satellite(path, shape="sphere", plane_parallel=True)
+    assert result.flag.values.tolist() == [Flag.GOOD] * 250
+    np.testing.assert_allclose(rms(result.ssa.values - truth.ssa), 0.001, atol=0.0003)
+    slope = result.ssa_sensitivity.sel(input="reflectance").values * pd.read_csv(path).reflectance
+    assert np.percentile(abs(slope / truth.dssa_dln_reflectance - 1), 90) < 0.025
+
+
+@pytest.mark.slow
+def test_the_shape_term_predicts_what_other_spheroids_do_to_sasktran2s_dust(shared_data):
+    """The expected values are those of docs/validation.md."""
+    matchups, truth = (pd.read_csv(shared_data / f"truth/satellite_matchups{end}.csv") for end in ("", "_truth"))
+    dust = matchups[truth.aerosol_type == "dust"].drop(columns="sphere_fraction").assign(aerosol_type="dust")
+    dust = dust.rename_axis("obs").to_xarray()
+    result, other = (jaxret.satellite(dust, dust_shape=shape) for shape in ("dubovik", "omi"))
+    change = (other.ssa - result.ssa).dropna("obs")
+    assert len(change) == 64  # the 65th row is too bright for spheroids
+    np.testing.assert_allclose(rms(change), 0.012, atol=0.001)
+    np.testing.assert_allclose(worst(change), 0.05, atol=0.006)
+    predicted = result.ssa_error.sel(error_source="shape")[(other.ssa - result.ssa).notnull().values]
+    np.testing.assert_allclose(rms(predicted.values - change.values), 0.0014, atol=0.0002)
 
 
 @pytest.mark.parametrize(
