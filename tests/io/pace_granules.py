@@ -42,6 +42,12 @@ def geometry(rows, columns, view_deg, latitude, longitude, start):
         "sensor_zenith_angle": np.degrees(np.arctan(np.hypot(along, across))),
         "sensor_azimuth_angle": np.degrees(np.arctan2(-across, -along)),
     }
+    return with_scattering(angles), north, east, time[:, 0], float(sun.distance_au.mean())
+
+
+def with_scattering(angles):
+    """The angles of the sun and the sensor, with the scattering and rotation angles that follow from them."""
+    angles = dict(angles)
     to_sun, to_sensor = (
         _direction(angles[f"{x}_zenith_angle"], angles[f"{x}_azimuth_angle"]) for x in ("solar", "sensor")
     )
@@ -50,7 +56,7 @@ def geometry(rows, columns, view_deg, latitude, longitude, start):
     level = np.cross([0, 0, 1], to_sensor)
     upward = np.cross(to_sensor, level)
     angles["rotation_angle"] = np.degrees(np.arctan2(-np.sum(to_sun * level, -1), np.sum(to_sun * upward, -1)))
-    return angles, north, east, time[:, 0], float(sun.distance_au.mean())
+    return angles
 
 
 def reflectances(angles, nm):
@@ -67,7 +73,29 @@ def reflectances(angles, nm):
 def granule(instrument="HARP2", rows=4, columns=5, latitude=13.5, longitude=2.6, start=START, light=reflectances):
     """The groups of a granule as a DataTree, unpacked and with NaN for fill. `light` is as `reflectances`."""
     nm, view_deg = (HARP2_NM, HARP2_DEG) if instrument == "HARP2" else (SPEXONE_NM, SPEXONE_DEG)
-    angles, north, east, time, distance_au = geometry(rows, columns, view_deg, latitude, longitude, start)
+    return _tree(instrument, nm, view_deg, geometry(rows, columns, view_deg, latitude, longitude, start), start, light)
+
+
+def granule_of(pixels, rows):
+    """Pixels of one time, with I, Q and U in every band, as a granule of HARP2 with so many rows."""
+
+    def by_view(name):
+        values = pixels[name].broadcast_like(pixels.reflectance).transpose("obs", "wavelength", "view").values
+        return values.reshape(rows, len(values) // rows, -1)
+
+    angles = {"solar_zenith_angle": by_view("sza_deg"), "sensor_zenith_angle": by_view("vza_deg")}
+    angles |= {"solar_azimuth_angle": 0 * by_view("sza_deg"), "sensor_azimuth_angle": 180 - by_view("raa_deg")}
+    north, east, height_m = (by_view(name)[..., 0] for name in ("latitude", "longitude", "elevation_m"))
+    nm, start = np.repeat(pixels.wavelength.values, pixels.sizes["view"])[:, None], pixels.time.values[0]
+    view_deg = np.tile(np.linspace(54, -56, pixels.sizes["view"]), pixels.sizes["wavelength"])
+    stokes = [by_view(name)[..., None] for name in ("reflectance", "reflectance_q", "reflectance_u")]
+    distance_au = float(sun_position(start, north[0, 0], east[0, 0]).distance_au)
+    where = with_scattering(angles), north, east, np.full(rows, start), distance_au
+    return _tree("HARP2", nm, view_deg, where, start, lambda *_: stokes, height_m)
+
+
+def _tree(instrument, nm, view_deg, where, start, light, height_m=200):
+    angles, north, east, time, distance_au = where
     to_radiance = np.cos(np.radians(angles["solar_zenith_angle"]))[..., None] / (np.pi * distance_au**2)
     i, q, u = (values * _f0(nm) * to_radiance for values in light(angles, nm))
     polarised = {"q": q, "u": u, "dolp": np.hypot(q, u) / i, "aolp": np.degrees(np.arctan2(u, q) / 2) % 180}
@@ -82,7 +110,7 @@ def granule(instrument="HARP2", rows=4, columns=5, latitude=13.5, longitude=2.6,
         dims = (*BY_VIEW, f"{kind}_bands_per_view")
         bands |= {f"{kind}_wavelength": (dims[2:], own_nm.copy()), f"{kind}_f0": (dims[2:], _f0(own_nm))}
         observed |= {name: (dims, values) for name, values in variables.items()}
-    places = {"latitude": north, "longitude": east, "height": 0 * north + 200}
+    places = {"latitude": north, "longitude": east, "height": 0 * north + height_m}
     located = {name: (BY_VIEW[: values.ndim], values) for name, values in (angles | places).items()}
     day = start.astype("datetime64[D]")
     clock = xr.Variable(ROW, (time - day) / np.timedelta64(1, "s"), {"units": f"seconds since {day}"})

@@ -1,56 +1,87 @@
-"""Composition from sky scans, against AERONET's own inversions."""
+"""Composition from sky scans, against AERONET's own inversions. The figures are those of docs/validation.md."""
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import jaxret
-from jaxret.io import read_aeronet
 from jaxret.retrievals.composition import summary
 from jaxret.retrievals.sky import simulate
+from tests.measures import rms
+from tests.retrievals.real_inversions import inversions
+from tests.retrievals.real_scans import BANDS_NM, HAIFA, PRETORIA, beside_aeronet
 
 pytestmark = [pytest.mark.optimised, pytest.mark.slow]
 
-BANDS_NM = [440, 675, 870, 1020]
-ALBEDO = "440=0.034,675=0.10,870=0.26,1020=0.28"
+ALBEDO = PRETORIA.albedo
 
 
-def pretoria(shared_data, **options):
-    """The result, the scans that AERONET inverted with a sky error under 3 %, and their SSA less AERONET's."""
-    folder = shared_data / "ground/sky_radiance/Pretoria"
-    scans, aod = (list(folder.glob(pattern)) for pattern in ("*.alm", "*.lev15"))
-    result = jaxret.composition(scans, aeronet=aod, albedo=ALBEDO, **options)
-    reference = read_aeronet(list(folder.glob("*.ssa"))).inversions.ssa[:5]
-    ours = result.swap_dims(obs="time").sel(time=reference.time, wavelength=BANDS_NM, method="nearest")
-    return result, ours, ours.ssa.values - reference.values
+def assert_differences(ours, difference, count, spread, in_sigmas):
+    """The number of scans, the RMS of their differences from AERONET, and that of the same over their uncertainty."""
+    assert len(difference) == count
+    np.testing.assert_allclose(rms(difference), spread, atol=0.0015)
+    np.testing.assert_allclose(rms(difference / ours.ssa_uncertainty.values), in_sigmas, atol=0.15)
+
+
+def assert_median_fractions(result, **stated):
+    """Each component is given with its fraction, its uncertainty and the tolerance of both."""
+    medians = result[["volume_fraction", "volume_fraction_uncertainty"]].to_dataarray()
+    medians = medians.isel(obs=result.flag.values == 0).median("obs")
+    for name, (*expected, tolerance) in stated.items():
+        np.testing.assert_allclose(medians.sel(component=name), expected, atol=tolerance, err_msg=name)
 
 
 def test_real_smoke_is_not_taken_for_iron_oxide(shared_data):
-    result, ours, difference = pretoria(shared_data)
+    result, ours, difference = beside_aeronet(jaxret.composition, shared_data, PRETORIA)
     assert result.volume_fraction.sel(component="CAI").max() < 0.05  # even desert dust has only a few per cent
     assert "CBC" not in result.component and result.CAI_soot.max() == 0 and "--coarse-soot" in summary(result)
-    assert np.sqrt(np.mean(difference**2)) < 0.045  # a mixture has less freedom than AERONET's index
+    assert_differences(ours, difference, 5, 0.040, 3.1)  # a mixture has less freedom than AERONET's index
+    np.testing.assert_allclose(difference.mean(axis=0), [-0.010, 0.018, 0.041, 0.065], atol=0.002)
+    assert_median_fractions(result, BC=(0.033, 0.003, 0.001), CAI=(0.004, 0.004, 0.001))
     assert (ours.error_inflation < 1.2).all() and result.error_inflation.max() > 3  # the afternoon is less uniform
 
 
 def test_with_coarse_soot_real_smoke_has_aeronets_ssa_within_the_errors(shared_data):
-    result, ours, difference = pretoria(shared_data, coarse_soot=True)
+    result, ours, difference = beside_aeronet(jaxret.composition, shared_data, PRETORIA, coarse_soot=True)
     np.testing.assert_array_equal(result.volume_fraction.sel(component="CBC"), result.CAI_soot)
     assert result.component[-1] == "CBC"
-    assert np.sqrt(np.mean(difference**2)) < 0.03  # AERONET's own uncertainty (Dubovik et al. 2002, after Li et al.)
-    assert np.sqrt(np.mean((difference / ours.ssa_uncertainty.values) ** 2)) < 2.5
+    assert_differences(ours, difference, 5, 0.026, 1.6)  # AERONET's own uncertainty is 0.03 (Dubovik et al. 2002)
+    assert_median_fractions(result, BC=(0.021, 0.005, 0.001), CAI=(0.10, 0.06, 0.007), CBC=(0.035, 0.025, 0.003))
+
+
+def test_real_smoke_fitted_scan_by_scan_is_as_far_from_aeronet(shared_data):
+    *_, difference = beside_aeronet(jaxret.composition, shared_data, PRETORIA, single_pixel=True)
+    np.testing.assert_allclose(rms(difference), 0.040, atol=0.0015)
 
 
 @pytest.mark.parametrize(
-    ("site", "sphere_fraction"), [("Mongu", 1), ("Alta_Floresta", 1), ("Ilorin", 0.2), ("Tamanrasset", 0), ("Taihu", 1)]
+    ("day", "kind", "stated"),
+    [(PRETORIA, "ppl", (3, 0.026, 2.0)), (HAIFA, "alm", (5, 0.029, 3.4))],
+    ids=["principal-planes", "haifa"],
 )
-def test_components_can_stand_for_the_aerosols_that_aeronet_finds(shared_data, site, sphere_fraction):
+def test_other_real_scans_have_about_aeronets_ssa(shared_data, day, kind, stated):
+    _, ours, difference = beside_aeronet(jaxret.composition, shared_data, day, kind)
+    assert_differences(ours, difference, *stated)
+
+
+@pytest.mark.parametrize(
+    ("site", "sphere_fraction", "spread", "in_sigmas"),
+    [
+        ("Mongu", 1, 0.021, 2.0),
+        ("Alta_Floresta", 1, 0.016, 1.4),
+        ("Ilorin", 0.2, 0.012, 1.3),
+        ("Tamanrasset", 0, 0.010, 1.1),
+        ("Taihu", 1, 0.015, 1.6),
+    ],
+)
+def test_components_can_stand_for_the_aerosols_that_aeronet_finds(
+    shared_data, site, sphere_fraction, spread, in_sigmas
+):
     """Noisy scans are simulated from AERONET's size and free index, which owe nothing to the components.
 
     Both modes have that one index, so the coarse mode of smoke absorbs as only soot can.
     """
-    record = read_aeronet(list(shared_data.glob(f"ground/aeronet_v3_inversion*/*{site}*.all"))).inversions
-    record = record.sel(wavelength=BANDS_NM, method="nearest")
+    record = inversions(shared_data, site).sel(wavelength=BANDS_NM, method="nearest")
     aod = record.aod.values[:, 0]
     hazy = record.isel(time=np.isfinite(record.k.values).all(axis=1) & (aod > 0.4) & (aod < 1.5))
     hazy = hazy.isel(time=np.linspace(0, hazy.sizes["time"] - 1, 10).astype(int))
@@ -71,3 +102,7 @@ def test_components_can_stand_for_the_aerosols_that_aeronet_finds(shared_data, s
     assert (result.flag == 0).sum() >= 8
     assert np.sqrt(np.mean(error**2)) < 0.02  # what Li et al. (2019) reach against AERONET
     assert 0.5 < np.sqrt(np.mean((error / result.ssa_uncertainty.values) ** 2)) < 2
+
+    # The docs give the figures without coarse soot: those of Mongu, and the range of the other sites'.
+    result = jaxret.composition(xr.concat(scans, "obs"), albedo=ALBEDO, single_pixel=True)
+    assert_differences(result, result.ssa.values - hazy.ssa.values, 10, spread, in_sigmas)

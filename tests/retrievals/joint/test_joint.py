@@ -6,7 +6,6 @@ CDISORT simulated.
 
 import jax
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
 
@@ -22,6 +21,8 @@ from jaxret.retrievals.components.library import choose_library
 from jaxret.retrievals.joint import Flag, differentiable_fit, simulate, summary
 from jaxret.retrievals.joint.flags import Instruments
 from jaxret.settings.joint import Settings
+from tests.measures import rms, worst
+from tests.retrievals.station import as_simulated, ssa_errors, station_truth
 
 DVDLNR = sum(
     v * np.exp(-0.5 * (np.log(AERONET_RADII_UM / r) / s) ** 2) for v, r, s in ((0.1, 0.16, 0.45), (0.05, 2.5, 0.6))
@@ -209,11 +210,13 @@ def test_grad_passes_through_the_whole_fit(station):
 
 @pytest.mark.slow
 def test_a_station_that_cdisort_simulated(shared_data):
+    """The expected values are those of docs/validation.md."""
     files = [shared_data / f"truth/station_{name}.csv" for name in ("sky", "shadowband")]
-    truth = pd.read_csv(shared_data / "truth/station_truth.csv")
-    simulated = {"albedo": "440=0.05,675=0.1,870=0.25", "ozone_du": 0, "plane_parallel": True, "shape": "sphere"}
-    result = jaxret.joint(files, aeronet=shared_data / "truth/station_aod.lev20", solar_spectrum="g173", **simulated)
-    errors = [result.ssa.sel(wavelength=nm) - truth[f"ssa_{nm}"].values for nm in (340, 380, 440, 675, 870)]
-    assert np.sqrt(np.mean(np.square(errors))) < 0.008
-    for nm in 440, 675, 870:
-        assert result.sky_calibration.sel(wavelength=nm) == pytest.approx(truth[f"calibration_{nm}"][0], abs=0.02)
+    truth, both = station_truth(shared_data), [440, 675, 870]
+    result = jaxret.joint(files, **as_simulated(shared_data))
+    error, in_sigmas = ssa_errors(result, truth, [340, 380, *both])
+    np.testing.assert_allclose(rms(error), 0.005, atol=0.0007)
+    np.testing.assert_allclose(rms(in_sigmas), 0.24, atol=0.02)
+    assert worst([result.sky_calibration.sel(wavelength=nm) - truth[f"calibration_{nm}"][0] for nm in both]) < 0.004
+    alone, _ = ssa_errors(jaxret.sky(files[0], **as_simulated(shared_data)), truth, both)
+    np.testing.assert_allclose(rms(error[:, 2:]) / rms(alone), 0.22, atol=0.02)

@@ -81,6 +81,29 @@ def test_the_error_budget_is_the_papers(result):
     np.testing.assert_allclose((hazy.aod_error**2).sum("source"), hazy.aod_uncertainty**2)
 
 
+@pytest.mark.parametrize(
+    ("rows", "stated"),
+    [
+        (
+            slice(6, 9),
+            {"radiance": (0.04, 0.04), "albedo": (0.004, 0.012), "slopes": (0.04, 0.04), "all": (0.06, 0.06)},
+        ),
+        (
+            slice(9, 12),
+            {"radiance": (0.11, 0.14), "albedo": (0.012, 0.028), "slopes": (0.18, 0.21), "all": (0.21, 0.24)},
+        ),
+    ],
+    ids=["aod-0.5", "aod-1"],
+)
+def test_the_error_budget_is_that_of_the_docs(result, rows, stated):
+    """The least and the greatest over the three suns, as docs/validation.md sets them beside the paper's."""
+    at_500 = result.sel(wavelength=500).isel(obs=rows)
+    for source, span in stated.items():
+        error = at_500.aod_uncertainty if source == "all" else at_500.aod_error.sel(source=source)
+        rounding = 0.0007 if source == "albedo" else 0.007
+        np.testing.assert_allclose([error.min(), error.max()], span, atol=rounding, err_msg=source)
+
+
 SMALL = 0.002
 
 
