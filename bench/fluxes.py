@@ -9,7 +9,7 @@ from jax import Array
 from jaxret.rt import DiscreteOrdinates, Lambertian, Layers
 
 from . import peers
-from .timing import duration, gradient_cost, time_scenes
+from .timing import duration, gradient_cost, keep_to_one_core, time_scenes
 
 
 def diffuse_at_ground(streams: int, optical_depth: Array, ssa: Array, greek: Array, albedo: Array) -> Array:
@@ -18,6 +18,7 @@ def diffuse_at_ground(streams: int, optical_depth: Array, ssa: Array, greek: Arr
 
 
 def main() -> None:
+    keep_to_one_core()
     for streams in 16, 8:
         batch = peers.scenes(4096, streams=streams)
         scalar = batch._replace(greek=np.ascontiguousarray(batch.greek[..., 0]))

@@ -46,6 +46,12 @@ def marginal_seconds(few: Cost, many: Cost, more_rows: int) -> float:
     return (getattr(many, field) - getattr(few, field)) / more_rows
 
 
+def keep_to_one_core() -> None:
+    """Call before JAX computes. A peer gets one thread, and on more cores XLA's idle threads would count as work."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+
+
 def clock() -> float:
     """Processor seconds on a CPU. A GPU's work shows only in the wall time."""
     return time.process_time() if jax.default_backend() == "cpu" else time.perf_counter()

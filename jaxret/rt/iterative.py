@@ -28,7 +28,8 @@ class Iterative(DiscreteOrdinates):
         streams: as for `DiscreteOrdinates`, like `stokes`, `pseudo_spherical`, `modes` and `doubling`.
         polynomials: how many describe the change of the light with depth in each layer. They serve for an optical path
             of `polynomials - 3` across a layer, along the sun's beam or a view.
-        tolerance: the residual at which the iteration stops, relative to the light that was scattered twice.
+        tolerance: the residual at which the iteration stops, relative to the light that was scattered twice. That
+            of a derivative is ten times as large.
         max_steps: the most steps of the iteration, each of which scatters the light twice.
         fallback: without it the solver compiles faster, and gives NaN for the scenes that `direct` would take.
     """

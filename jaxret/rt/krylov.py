@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from functools import partial
+from math import gcd
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..linalg import dot
+from ..linalg import lane_product
 from .lanes import Tree, most_in_batch
 
 Operator = Callable[[Tree, Array], Array]
@@ -35,10 +36,10 @@ def fixed_point(
     x is (systems, ...), and `step` is linear in it but for a source. `operator(parameters, x)` is that linear part for
     a group of systems, and the groups are the first axis of every parameter. They are solved in turn, each in as many
     steps as it needs. If they do not settle, x is 0, so that the caller can set it aside without a NaN in its gradient.
-    A derivative that does not settle is NaN.
+    A derivative is solved to ten times the tolerance, and is NaN if it does not settle.
     """
 
-    def solve(operator: Operator, source: Array) -> tuple[Array, Outcome]:
+    def solve(operator: Operator, source: Array, iteration: Iteration) -> tuple[Array, Outcome]:
         # One scale for all systems, so that those of little light take few steps.
         scale = jnp.sqrt(jnp.sum(source**2))
         scaled = source.reshape(len(jax.tree.leaves(parameters)[0]), -1, source[0].size) / jnp.where(scale, scale, 1)
@@ -53,14 +54,14 @@ def fixed_point(
         return x.reshape(source.shape) * scale, Outcome(jnp.all(settled), scale)
 
     def root(*_: object) -> tuple[Array, Array]:
-        x, (settled, scale) = solve(operator, step(zeros))
+        x, (settled, scale) = solve(operator, step(zeros), iteration)
         return jnp.where(settled, x, 0), jnp.stack([settled, scale])
 
     def transposed(group: Tree, x: Array) -> Array:
         return jax.linear_transpose(partial(operator, group), x)(x)[0]
 
     def or_nan(operator: Operator, _: Callable, source: Array) -> Array:
-        x, outcome = solve(operator, source)
+        x, outcome = solve(operator, source, iteration._replace(tolerance=10 * iteration.tolerance))
         return jnp.where(outcome.settled, x, jnp.nan)
 
     def change(linearised: Callable[[Array], Array], source: Array) -> Array:
@@ -85,7 +86,8 @@ def _bicgstab(operator: Callable[[Array], Array], source: Array, iteration: Iter
     tolerance, steps = iteration
 
     def inner(one: Array, other: Array) -> Array:
-        return dot(one[:, None], other[..., None])[:, 0]
+        rows, terms = len(one), gcd(one.shape[1], 24)  # as short sums side by side, which XLA runs far faster
+        return lane_product(one.reshape(rows, 1, terms, -1), other.reshape(rows, terms, 1, -1))[:, 0].sum(axis=-1)
 
     def over(numerator: Array, denominator: Array) -> Array:
         return jnp.where(denominator == 0, 0, numerator / denominator)

@@ -3,7 +3,6 @@
 A source is the light that each layer scatters, as terms of the phase matrix: (modes, parity, L, polynomials, terms).
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -19,8 +18,7 @@ from .modes import ground_reflection, incident_weights
 from .scene import Scene
 from .transport import between_levels, fading, mirrored, within_layer
 
-_einsum = partial(jnp.einsum, precision="highest")
-_MODES_IN_GROUP = 4  # high modes settle in fewer steps than low ones
+_MODES_IN_GROUP = 2  # high modes settle in fewer steps than low ones
 
 
 class _Modes(NamedTuple):
@@ -37,7 +35,7 @@ class _Modes(NamedTuple):
 
 
 class _Transport(NamedTuple):
-    """Along the streams, which are the last axis. The first is downward and upward."""
+    """The streams are the last axis. The first is for the downward light and the upward."""
 
     within: Array
     """(L, polynomials, polynomials): from a layer's source to the light in it."""
@@ -57,16 +55,13 @@ def multiple_scattering(
     """(modes, zenith angles, stokes), without the light that was scattered or reflected just once."""
     mu0, view_rad, at = scene.mu0, scene.zenith_rad, scene.at
     dtype, streams, views = mu0.dtype, medium.scattering.shape[1], len(view_rad) * stokes
-    groups = -(-modes // _MODES_IN_GROUP)
-    size = -(-modes // groups)
-    wanted, modes = modes, groups * size
+    size = min(modes, _MODES_IN_GROUP)
+    wanted, modes = modes, modes + -modes % size
     mu = jnp.concatenate([jnp.cos(view_rad), quadrature(streams)[0].astype(dtype)])
     secants, weights = jnp.repeat(1 / mu, stokes), incident_weights(streams, stokes).astype(dtype)
-    paths = jnp.column_stack([medium.depth[:, None] / mu, jnp.diff(medium.slant)])
-    fade = fading(paths, 2 * polynomials)
-    fade, sun_fade = jnp.repeat(fade[..., :-1], stokes, axis=-1), fade[:, :polynomials, -1]
-    through = jnp.repeat(between_levels(paths[:, :-1]), stokes, axis=-1)
-    transport = _transport(fade[..., views:], through[..., views:], secants[views:])
+    paths = jnp.column_stack([medium.depth[:, None] * secants, jnp.diff(medium.slant)])
+    fade, through = fading(paths, 2 * polynomials), between_levels(paths[:, :-1])
+    transport = _transport(fade[..., views:-1], through[..., views:], secants[views:])
 
     fixed = stream_functions(streams, stokes, modes).astype(dtype).reshape(modes, len(weights) - 1, 2, -1)
     moving = direction_functions(jnp.append(view_rad, scene.sun_rad), streams, stokes, modes)
@@ -81,12 +76,13 @@ def multiple_scattering(
 
     beam = jnp.exp(-medium.slant)
     sunlight = moving[:, views] * (weights[-1] * np.array([[1], [-1]], dtype))
-    once = _scattered(each, _einsum("mpt,lq->mplqt", sunlight, beam[:-1, None] * sun_fade))
+    sunlight = _scattered(each, jnp.broadcast_to(sunlight[:, :, None, None], each.coefficients[:, 0, :, :, 0].shape))
+    once = _times((beam[:-1, None] * fade[:, :polynomials, -1])[..., None], sunlight)
     reflected = ground[:, -1, views:] * beam[-1]
     source, outcome = fixed_point(
         lambda source: _sweep(transport, each, once + source, reflected)[0],
         lambda group, source: _sweep(transport, group, source)[0],
-        jax.tree.map(lambda x: x.reshape(groups, size, *x.shape[1:]), each),
+        jax.tree.map(lambda x: x.reshape(-1, size, *x.shape[1:]), each),
         jnp.zeros_like(once),
         iteration,
     )
@@ -98,11 +94,17 @@ def multiple_scattering(
     else:
         level = 0 if isinstance(at, str) else at
         to_view, into_view = leaving * through[:-1, level, None, :views], moving[:, :views]
-    light = _einsum("mvpt,mvpt->mv", _einsum("lqv,mplqt->mvpt", to_view, source), into_view)
+    along_view = _times(to_view.reshape(-1, views).T, source.reshape(modes, 2, -1, source.shape[-1]))
+    light = jnp.einsum("mpvt,mvpt->mv", along_view, into_view, precision="highest")
     if at != "bottom":
         on_ground = _sweep(transport, each, once + source)[1]
         light += dot(on_ground[:, None], ground[:, :-1, :views])[:, 0] * through[-1, level, :views]
     return light[:wanted].reshape(wanted, -1, stokes), outcome
+
+
+def _times(left: Array, right: Array) -> Array:
+    """`left @ right`, for which XLA would otherwise transpose the larger factor."""
+    return dot(jnp.broadcast_to(left, (*right.shape[:-2], *left.shape[-2:])), right)
 
 
 def _transport(fade: Array, through: Array, secants: Array) -> _Transport:
