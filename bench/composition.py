@@ -3,13 +3,15 @@
 import tempfile
 from pathlib import Path
 
+import jax
 import xarray as xr
 
 from jaxret.batch import Execution
 from jaxret.io import write_sdata
-from jaxret.retrievals.composition import simulate
+from jaxret.retrievals.composition import forward, forward_arguments, simulate
 from jaxret.retrievals.composition.demo import BANDS_NM, polder_scene
 
+from .models import model_cost
 from .peers import sasktran2_seconds
 from .timing import command_cost, duration, marginal_seconds
 
@@ -35,6 +37,9 @@ def main() -> None:
     print(
         f"each further pixel: {duration(ours)} against {duration(theirs)} for {peer}, {theirs / ours:.0f} times as fast"
     )
+    with jax.enable_x64():
+        inputs, kernels, transfer, mixing = forward_arguments(polder_scene(*FEW))
+    print(model_cost(lambda kernels, inputs: forward(inputs, kernels, transfer, mixing), kernels, inputs, chunk=1))
 
 
 if __name__ == "__main__":

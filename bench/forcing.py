@@ -11,11 +11,12 @@ from jaxret.atmosphere import Exponential
 from jaxret.atmosphere.broadband import gas_absorption, point_layers
 from jaxret.batch import map_observations
 from jaxret.particles import AERONET_RADII_UM, Optics
-from jaxret.retrievals.forcing import Scene, load_bands
+from jaxret.retrievals.forcing import Scene, forward, load_bands
 from jaxret.retrievals.forcing.solution import CHUNK, SunWeightedFluxes
 from jaxret.rt import DiscreteOrdinates
 
 from . import peers
+from .models import model_cost
 from .timing import command_cost, seconds
 
 STREAMS, COLUMNS, INVERSIONS = 8, 256, 1123
@@ -79,6 +80,7 @@ def main() -> None:
         write_inversions(Path(folder, "inversions.all"))
         first, again = (command_cost(folder, "forcing", "inversions.all") for _ in range(2))
     print(f"{INVERSIONS:,} inversions with derivatives and daily means: {first} the first time, then {again}")
+    print(model_cost(forward, load_bands(), Scene(0.5, SSA, ASYMMETRY, ALBEDO, peers.SZA_DEG), CHUNK))
 
 
 if __name__ == "__main__":

@@ -32,10 +32,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         names = write_days(Path(folder))
         counts = FEW_DAYS, FEW_DAYS, DAYS  # the first run compiles, which takes memory of its own
-        _, few, many = (command_cost(folder, "mfrsr", *names[:n], "-o", "out.nc") for n in counts)
+        first, few, many = (command_cost(folder, "mfrsr", *names[:n], "-o", "out.nc") for n in counts)
         file_mb = Path(folder, "out.nc").stat().st_size / 2**20 / DAYS
     growth_gb = (many.peak_gb - few.peak_gb) / (DAYS - FEW_DAYS)
     print(f"{DAYS} days of {SAMPLES_A_DAY:,} samples in {len(CHANNELS_NM)} channels: {many}")
+    print(f"compiling takes {first.wall_s - few.wall_s:.0f} s")
     print(f"each further day: {1024 * growth_gb:.2f} MB of memory, and {file_mb:.2f} MB of result file")
     print(f"five years, extrapolated: {many.peak_gb + growth_gb * (FIVE_YEARS - DAYS):.1f} GB")
 

@@ -4,10 +4,17 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from jax import Array
 
-from jaxret.retrievals.mfrsr import simulate
+from jaxret.forward.solvers import undoubled
+from jaxret.particles import Kernels, load_kernels
+from jaxret.retrievals.mfrsr import forward, simulate
+from jaxret.retrievals.mfrsr.defaults import LAYER
+from jaxret.retrievals.mfrsr.model import DEFAULT_SOLVER
 
+from .models import model_cost
 from .peers import cdisort_seconds
 from .timing import command_cost, marginal_seconds
 
@@ -32,10 +39,15 @@ def write_tables(folder: Path) -> np.ndarray:
     return table["ssa"].to_numpy()
 
 
+def at_own_k(kernels: Kernels, row: dict[str, Array]) -> Array:
+    return forward(kernels, row, row["imag_index"], undoubled(DEFAULT_SOLVER))
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         truth = write_tables(Path(folder))
         first, few, whole = (command_cost(folder, "mfrsr", f"{name}.csv") for name in ("few", "few", "all"))
+        first_row = pd.read_csv(Path(folder, "few.csv"), nrows=1).iloc[0]
         result = xr.load_dataset(Path(folder, "all-mfrsr.nc"))
     ours, theirs = marginal_seconds(few, whole, ROWS - FEW_ROWS), PAPER_SOLVES * cdisort_seconds(layers=5)
     good, error = float((result.flag == 0).mean()), np.nanmax(np.abs(result.ssa.values - truth))
@@ -43,6 +55,8 @@ def main() -> None:
     print(f"{good:.1%} retrieved; largest SSA error against the simulation {error:.1e}")
     times = f"{ours * 1e6:.0f} us against {theirs * 1e6:.0f} us for {PAPER_SOLVES} CDISORT solves"
     print(f"an inversion: {times}, {theirs / ours:.0f} times as fast")
+    row = {name: first_row[name] for name in first_row.index if name not in ("ssa", "dd_ratio", "ozone_du")}
+    print(model_cost(at_own_k, load_kernels(moments=9), row | LAYER, chunk=64, chunks=256))
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ def box(rows: int, columns: int) -> str:
 def main(rows: int = 40, columns: int = 25) -> None:
     with tempfile.TemporaryDirectory() as folder:
         write(granule("HARP2", rows, columns, LATITUDE_DEG, LONGITUDE_DEG, light=smoke), Path(folder, "simulated.nc"))
-        _, few, many = (  # the first run compiles the model
+        first, few, many = (  # the first run compiles the model
             command_cost(folder, "composition", "simulated.nc", "--box", box(*size), "-o", "result.nc")
             for size in (FEW, FEW, (rows, columns))
         )
@@ -36,6 +36,7 @@ def main(rows: int = 40, columns: int = 25) -> None:
     seconds = marginal_seconds(few, many, count - FEW[0] * FEW[1])
     print(f"Simulated {result.attrs['measurements']}, 4 bands of 10 views over land, tied in space")
     print(f"{count:,} pixels: {many}; {seconds:.2f} processor s a pixel; {np.mean(result.flag.values == 0):.0%} good")
+    print(f"compiling takes {first.wall_s - few.wall_s:.0f} s")
 
 
 if __name__ == "__main__":

@@ -101,5 +101,8 @@ def time_scenes(function: Callable[..., Any], scenes: Sequence[Any], chunk: int)
 def gradient_cost(function: Callable[..., Any], scenes: Sequence[Any], chunk: int, value: Timing) -> str:
     """A phrase on the reverse derivative of a function's first number in all its arguments, beside its `value`."""
     gradient = jax.value_and_grad(lambda *scene: function(*scene).ravel()[0], argnums=tuple(range(len(scenes))))
-    timing = time_scenes(gradient, scenes, chunk)
+    return with_gradient(time_scenes(gradient, scenes, chunk), value)
+
+
+def with_gradient(timing: Timing, value: Timing) -> str:
     return f"with its gradient {timing}, {timing.per_scene_s / value.per_scene_s:.1f} times the value"

@@ -9,8 +9,10 @@ import xarray as xr
 from scipy.interpolate import RegularGridInterpolator
 
 from jaxret.atmosphere.sun import sun_position
-from jaxret.retrievals.zenith import simulate
+from jaxret.particles import load_kernels
+from jaxret.retrievals.zenith import forward, simulate
 
+from .models import model_cost
 from .timing import command_cost
 
 SITE = (22.8, 5.5, 1377.0)
@@ -45,11 +47,13 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         year.to_csv(Path(folder, "year.csv"), index=False, float_format="%.6g")
         options = ["--site", ",".join(map(str, SITE)), "--albedo", ALBEDO, "-o", "year.nc"]
-        cost = command_cost(folder, "zenith", "year.csv", *options)
+        first, again = (command_cost(folder, "zenith", "year.csv", *options) for _ in range(2))
         aod = xr.load_dataset(Path(folder, "year.nc")).aod.sel(wavelength=500).values
-    print(f"{len(year):,} observations, from CSV to netCDF, with an empty compilation cache")
-    print(f"jaxret zenith: {cost}")
+    print(f"{len(year):,} observations, from CSV to netCDF")
+    print(f"jaxret zenith: {first} the first time, then {again}")
     print(f"retrieved {np.isfinite(aod).mean():.1%}, largest AOD error {np.nanmax(abs(aod - year.true_aod)):.1e}")
+    scene = {"wavelength_nm": np.array(CHANNELS_NM, float), "mineral_cm3": 160.0, "sza_deg": 40.0, "albedo": 0.2}
+    print(model_cost(forward, load_kernels(moments=17, phase=True), scene, chunk=1, chunks=64))
 
 
 if __name__ == "__main__":
