@@ -75,7 +75,7 @@ def groups(observations: Observations, flag: np.ndarray, method: Method) -> Iter
             only = [table for table, share in enumerate((1, 0)) if (spheres == share).all()]
             function = replace(function, newest_kernels=True, only_table=only[0] if only else None)
         for start in range(0, len(where[0]), _GROUP_ROWS):
-            part = tuple(index[start : start + _GROUP_ROWS] for index in where)
+            part = _alike_together(observations, tuple(index[start : start + _GROUP_ROWS] for index in where))
             rows = {name: observations.select(x, part, name == "dvdlnr") for name, x in observations.rows.items()}
             outside = ~np.asarray(tables[0].kernels.covers(rows["real_index"], rows.get("imag_index", 0.0)))
             flag[part] = faults = np.select([impossible(rows), outside], [Flag.INVALID_INPUT, Flag.INDEX_OUTSIDE_TABLE])
@@ -96,6 +96,14 @@ def _kinds(observations: Observations, good: np.ndarray, method: Method) -> Iter
         for is_thick, solver in (False, undoubled(method.solver)), (True, method.solver):
             if (where := good & np.isin(observations.shapes.shape, members) & (thick == is_thick)).any():
                 yield np.nonzero(where), table, solver
+
+
+def _alike_together(observations: Observations, where: Index) -> Index:
+    """Rows of one index read the same part of the tables, and those of one channel too need as many steps."""
+    order = np.lexsort(
+        [observations.select(observations.rows[name], where) for name in ("wavelength_nm", "real_index")]
+    )
+    return tuple(index[order] for index in where)
 
 
 def _are_thick(rows: dict[str, Any], method: Method) -> np.ndarray:
