@@ -20,7 +20,10 @@ SMALL_SUMS_OPTIONS: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": ""
 # A long run of them gains from a processor's 512-bit vectors, of which XLA would fill half. A short one gains more
 # from a quicker compilation than from the last optimisations.
 LONG_RUN_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
-SHORT_RUN_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
+SHORT_RUN_OPTIONS: dict[str, Any] = {
+    "xla_backend_optimization_level": 1,
+    "xla_disable_hlo_passes": f"{CPU_OPTIONS['xla_disable_hlo_passes']},while-loop-invariant-code-motion",
+}
 
 
 def options_for(device: jax.Device, function: Any, quick: bool) -> dict[str, Any]:

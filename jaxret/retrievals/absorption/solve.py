@@ -1,7 +1,7 @@
 """The k at which a forward model gives the measured signal, and the derivatives of that solution in every input."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,8 @@ from jaxret.forward.rows import Row, row_optics
 from jaxret.inverse.roots import BracketedNewton, Linearised, Root, RootFinder, RootStatus, implicit_root
 from jaxret.particles import Kernels, Optics
 
+from .secant import approach, approach_and_finish
+
 Model = Callable[[Kernels, Row, Array], Array]  # kernels, row and k give the signal, a positive number
 Particles = Callable[[Kernels, Row, Array], Optics]
 
@@ -19,7 +21,6 @@ Particles = Callable[[Kernels, Row, Array], Optics]
 K_SCALE = 0.01
 K_START = 0.005
 
-_TYPICAL_SLOPE = -0.22  # of ln(signal) in u
 # A last step of 0.02 in u is 0.005 in SSA. Taking it leaves under 1e-4, and derivatives are good to about 1 %.
 TOLERANCE = 0.02
 _MAX_STEPS = 10
@@ -64,7 +65,7 @@ def solve_for_k(
     measured: str,
     k_max: ArrayLike,
     start_k: ArrayLike = K_START,
-    cheap_model: Callable[[Array], Array] | None = None,
+    cheap_model: Callable[[Array], Array] | Literal["itself"] | None = None,
     tolerance: float = TOLERANCE,
     optimiser: RootFinder | None = None,
     particles: Particles = row_optics,
@@ -72,8 +73,9 @@ def solve_for_k(
     """Solve `model(kernels, row, k) = row[measured]` for k from 0 to `k_max`.
 
     From `start_k`, a few secant steps on `cheap_model(k)`, which is never differentiated, come near the root. Newton's
-    method finishes on `model`, and the reverse pass that gives its last slope gives all the derivatives too. An
-    `optimiser` searches `model` in place of both.
+    method finishes on `model`, and the reverse pass that gives its last slope gives all the derivatives too. With
+    "itself" the secant steps use Newton's own evaluations, which compiles sooner and runs slower. An `optimiser`
+    searches `model` in place of both.
     """
     row = dict(row)
 
@@ -89,9 +91,12 @@ def solve_for_k(
         root = optimiser.find(lambda u: jnp.log(model(kernels, row, to_k(u)) / row[measured]), 0.0, high, start)
         point = linearise(root.x)
     else:
-        if cheap_model is not None:
-            start = _approach(lambda u: jnp.log(cheap_model(to_k(u)) / row[measured]), start, high)
-        root, _, point = newton(tolerance).iterate(linearise, 0.0, high, start)
+        if callable(cheap_model):
+            start = approach(lambda u: jnp.log(cheap_model(to_k(u)) / row[measured]), start, high)
+        if cheap_model == "itself":
+            root, point = approach_and_finish(newton(tolerance), linearise, start, high)
+        else:
+            root, _, point = newton(tolerance).iterate(linearise, 0.0, high, start)
         root = _named_by_its_end(root, point.value)
     return _solution(root, point, lambda k, row: particles(kernels, row, k).ssa, row)
 
@@ -117,24 +122,6 @@ def differentiable_k(
         root = _named_by_its_end(root, jax.lax.stop_gradient(misfit(root.x)))
     k, known = to_k(root.x), _nan_unless_found(root)
     return Absorption(k * known, particles(kernels, row, k).ssa * known, root.status)
-
-
-def _approach(misfit: Callable[[Array], Array], start: Array, high: Array) -> Array:
-    """Secant steps until one is short. The result is only a start, so nothing here needs to be safe."""
-
-    def advance(state: tuple) -> tuple:
-        count, u, last_u, last_value = state
-        value = misfit(u).astype(u.dtype)
-        slope = jnp.where(count == 0, _TYPICAL_SLOPE, (value - last_value) / (u - last_u))
-        step = jnp.clip(jnp.nan_to_num(-value / slope), -1.5, 1.5)
-        return count + 1, jnp.clip(u + step, 0, high).astype(u.dtype), u, value
-
-    def unfinished(state: tuple) -> Array:
-        count, u, last_u, _ = state
-        # The first step used a guessed slope, so it must be much shorter to be trusted.
-        return (count == 0) | ((count < 6) & (jnp.abs(u - last_u) > jnp.where(count == 1, 0.005, 0.08)))
-
-    return jax.lax.while_loop(unfinished, advance, (0, start, start, start))[1]
 
 
 def _named_by_its_end(root: Root, misfit: Array) -> Root:

@@ -119,7 +119,7 @@ class RowSolver:
             measured="dd_ratio",
             k_max=whole.kernels.k_range[1],
             # Without its derivatives the model itself is the cheap one: 4 streams would start 0.02 off in SSA.
-            cheap_model=partial(model, Tables(steering, None), steered),
+            cheap_model=partial(model, Tables(steering, None), steered) if self.newest_kernels else "itself",
             optimiser=self.optimiser,
             particles=lambda _, row, k: optics(tables[1], row, k),
         )

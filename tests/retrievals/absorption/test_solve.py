@@ -32,9 +32,10 @@ PROBLEM = {"measured": "signal", "k_max": 0.1, "particles": particles}
         {},
         {"cheap_model": lambda k: 0.55 / (1 + 8 * k)},
         {"cheap_model": lambda k: k * jnp.nan},
+        {"cheap_model": "itself"},
         {"optimiser": NodeSearch(200)},
     ],
-    ids=["Newton", "biased start", "useless start", "nodes"],
+    ids=["Newton", "biased start", "useless start", "own start", "nodes"],
 )
 def test_solution_and_derivatives(route):
     solution = jax.jit(jax.vmap(lambda row: solve_for_k(model, None, row, **PROBLEM, **route)))(ROWS)
