@@ -22,7 +22,7 @@ def fading(paths: Array, terms: int) -> Array:
     """(L, terms, directions): the coefficients of exp(-path x).
 
     They are modified spherical Bessel functions of half the path, whose ratios are a continued fraction. That starts
-    from the estimate of Amos (1974, Math. Comp. 28, 239), which is good for the long paths where it converges slowly.
+    from an estimate like those of Amos (1974, Math. Comp. 28, 239), good for the long paths where it converges slowly.
     """
     half, deepest = paths / 2, terms + _EXTRA_RATIOS
 

@@ -154,3 +154,12 @@ def test_impossible_settings_are_refused(settings):
 def test_layers_of_the_wrong_shape_are_refused():
     with pytest.raises(ValueError, match=r"\(2,\), \(3,\)"):
         SOLVER.fluxes(Layers(np.ones(2), np.ones(3), np.ones((2, 5))), Lambertian(0.1), 30.0)
+
+
+def test_the_azimuthal_mean_alone_is_the_mean_of_all_modes():
+    layers, azimuths = three_layers(np.array(0.8), 0.9), np.arange(0, 360, 45.0)
+    alone, whole = (
+        DiscreteOrdinates(4, 3, modes=modes, doubling=False).radiance(layers, Lambertian(0.2), 50.0, 30.0, azimuths)
+        for modes in (1, 4)
+    )
+    np.testing.assert_allclose(alone.mean(axis=0), whole.mean(axis=0), rtol=1e-9, atol=1e-15)

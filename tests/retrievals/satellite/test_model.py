@@ -13,7 +13,7 @@ from jaxret.inverse import LevenbergMarquardt, NodeSearch
 from jaxret.particles import load_kernels
 from jaxret.retrievals.satellite import Flag, forward, invert, simulate
 from jaxret.retrievals.satellite.model import particles
-from jaxret.rt import SingleScattering, TwoStream
+from jaxret.rt import Iterative, SingleScattering, TwoStream
 from tests.retrievals.satellite.scenes import SCENE, SMOKE, dvdlnr, table
 
 ROW = SCENE | SMOKE
@@ -88,3 +88,13 @@ def test_mixed_aerosol_has_fine_spheres_and_coarse_spheroids():
     mixed = phase(fine_volume=0.0, coarse_spheroids=1.0)
     np.testing.assert_allclose(mixed, phase(fine_volume=0.0, sphere_fraction=0.0))
     assert not np.allclose(mixed, phase(fine_volume=0.0), rtol=1e-3)
+
+
+@pytest.mark.slow
+def test_the_iterative_solver_gives_what_the_direct_one_does():
+    solver = Iterative(4, stokes=3, modes=3, fallback=False)
+    matchups = simulate(table(ROW | {"imag_index": 0.013}), solver=solver.direct)
+    ours, direct = (jaxret.satellite(matchups, solver=each) for each in (solver, solver.direct))
+    assert ours.flag == Flag.GOOD
+    np.testing.assert_allclose(ours.ssa, direct.ssa, atol=1e-4)
+    np.testing.assert_allclose(ours.ssa_error, direct.ssa_error, rtol=1e-3, atol=1e-6)

@@ -26,7 +26,7 @@ def test_the_ssa_is_found_well_within_its_uncertainty(shared_data, tmp_path):
     error, in_sigmas = errors(shared_data, tmp_path)
     assert len(error) == 24
     np.testing.assert_allclose(rms(error), 0.007, atol=0.001)
-    np.testing.assert_allclose(rms(in_sigmas), 0.5, atol=0.1)
+    np.testing.assert_allclose(rms(in_sigmas), 0.49, atol=0.02)
 
 
 def test_without_the_errors_that_the_scans_lack_the_uncertainty_is_nearer_the_error(shared_data, tmp_path):
