@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxret.rt.beam import EARTH_RADIUS_KM
+from jaxret.geometry import EARTH_RADIUS_KM
 
 from .filters import Filter, channel_means
 

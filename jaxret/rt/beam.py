@@ -4,9 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..geometry import EARTH_RADIUS_KM
 from .layers import Layers
-
-EARTH_RADIUS_KM = 6371.0
 
 
 def sun_cosine(sza_deg: Array) -> Array:

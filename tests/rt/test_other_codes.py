@@ -4,9 +4,9 @@ import jax
 import numpy as np
 import pytest
 
-from bench import peers
 from jaxret.rt import DiscreteOrdinates, Lambertian, Layers
 
+peers = pytest.importorskip("bench.peers", reason="the benchmarks are not beside the tests")
 pytestmark = pytest.mark.slow
 
 
