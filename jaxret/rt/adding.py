@@ -17,12 +17,9 @@ from jax import Array, lax
 from ..linalg import stored
 from .bordered import Bordered
 from .doubling import Slab, slab
-from .emission import Emission, Lighting, doubled_emission, thin_change
-from .lanes import Tree, most_in_batch, partial_jvp, solved_in_lanes
-from .operators import Contents, Directions, Exponent, Form
-
-LARGEST_IN_LANES = 20
-"""With more columns than this, a library multiplies the matrices one at a time."""
+from .emission import Lighting, emission
+from .lanes import LARGEST_IN_LANES, Tree, solved_in_lanes
+from .operators import Contents, Directions, Form
 
 
 class Column(NamedTuple):
@@ -91,26 +88,11 @@ def _vary(form: Form, observe: Callable[[Field], Tree], column: Column, work: tu
     """In reverse mode the checkpoints have each layer's operators made again where they are needed, not stored."""
     added, light = work
 
-    def emission(own: Contents, doublings: Array | None, fixed: Slab, light: Lighting, changes: tuple) -> Emission:
-        exponent, change = partial_jvp(form.exponent, (column.directions, own), changes)
-
-        def thin(change: Exponent) -> Emission:
-            return thin_change(exponent, change, fixed, light)
-
-        if doublings is None:
-            return thin(change)
-
-        @partial(jax.checkpoint, prevent_cse=False)
-        def thick(change: Exponent) -> Emission:
-            return jax.jvp(partial(doubled_emission, doublings=doublings, light=light), (exponent,), (change,))[1]
-
-        return lax.cond(most_in_batch(doublings) > 0, thick, thin, change)
-
     @partial(jax.checkpoint, prevent_cse=False)
     def rise(from_below: Array, layer: tuple) -> tuple[Array, tuple[Array, Array]]:
         """The light of the sources in and under a layer, with none falling on its top."""
         own_change, own, doublings, (fixed, below, echo, _), light = layer
-        emitted = emission(own, doublings, fixed, light, (change.directions, own_change))
+        emitted = emission(form, (column.directions, own), (change.directions, own_change), doublings, fixed, light)
         down = stored(echo.apply(stored(emitted.scaled_down + fixed.reflection.apply(from_below))))
         up = stored(from_below + below.apply(down))
         return emitted.total + 2 * fixed.mean.apply(up) - up - down, (down, from_below)

@@ -88,15 +88,17 @@ def thin_slab(exponent: Exponent) -> Slab:
     fourth = (square @ square).stored()
     sixth = (fourth @ square).stored()
 
+    # No sum here has more than four matrices: XLA shares a longer one between cores, at more cost than gain.
     def polynomial(c: list[float]) -> Bordered:
-        high = sixth @ (square * c[4] + fourth * c[5] + sixth * c[6]).stored()
-        return (square * c[1] + fourth * c[2] + sixth * c[3] + high).plus_identity(c[0]).stored()
+        high = sixth @ (square * c[4] + fourth * c[5] + sixth * c[6]).plus_identity(c[3]).stored()
+        return (square * c[1] + fourth * c[2] + high).plus_identity(c[0]).stored()
 
     denominator, numerator = polynomial(EVEN), polynomial(ODD)
     to_seed = (denominator + even @ numerator).inverse()
-    mean, scale = (denominator @ to_seed).stored(), (denominator + numerator @ odd).stored()
-    reflection = (scale @ mean - denominator).stored()
-    return Slab(mean, scale, reflection, (reflection - scale + denominator * 2.0).stored(), to_seed)
+    mean, odd_part = (denominator @ to_seed).stored(), (numerator @ odd).stored()
+    scale = (denominator + odd_part).stored()
+    scaled_mean = (scale @ mean).stored()
+    return Slab(mean, scale, (scaled_mean - denominator).stored(), (scaled_mean - odd_part).stored(), to_seed)
 
 
 def doubled(thin: Slab, doublings: Array) -> tuple[Bordered, Bordered]:

@@ -21,6 +21,9 @@ from jax.interpreters import ad, batching, mlir
 Tree = Any
 Flat = Callable[..., Sequence[Array]]
 
+LARGEST_IN_LANES = 20
+"""With more columns than this, a library multiplies the matrices one at a time."""
+
 
 def solved_in_lanes(
     solve: Callable[[Tree], tuple[Tree, Tree]], vary: Callable[..., Tree], problem: Tree, large: bool

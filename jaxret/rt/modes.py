@@ -6,11 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .adding import LARGEST_IN_LANES, Column, Field, add_layers
+from .adding import Column, Field, add_layers
 from .delta_m import Medium
 from .doubling import starting_fraction
 from .harmonics import direction_functions, quadrature, stream_functions, term_coefficients
-from .lanes import Tree
+from .lanes import LARGEST_IN_LANES, Tree
 from .layers import resized
 from .operators import Contents, Directions, Form
 from .surface import Surface

@@ -12,6 +12,7 @@ from jax import Array
 
 from ..linalg import lane_product, stored
 from .bordered import Bordered, scaled_rows
+from .layers import resized
 
 
 class Directions(NamedTuple):
@@ -50,12 +51,7 @@ class Form(NamedTuple):
 
     def exponent(self, directions: Directions, layer: Contents) -> Exponent:
         """The operators of one layer."""
-        terms = [directions.out_of]
-        if self.stokes > 1:
-            first, second, *rest = jnp.split(directions.out_of, self.stokes, axis=1)
-            terms.append(jnp.concatenate([second, first, *rest], axis=1))
-        own, *partners = map(scaled_rows, jnp.unstack(layer.coefficients, axis=2), terms)
-        scattered = lane_product(directions.into, stored(sum(partners, own)))
+        scattered = lane_product(directions.into, self._weighted(layer.coefficients, directions.out_of))
         _, rows, columns, _ = scattered.shape
         identity = np.eye(rows, columns, columns - rows, scattered.dtype)[..., None]
         extinction = scaled_rows(layer.paths, jnp.broadcast_to(identity, scattered.shape[1:]))
@@ -65,8 +61,39 @@ class Form(NamedTuple):
         )
         return Exponent(even, odd, (odd @ even).stored())
 
+    def applied(self, parity: int, light: Array, directions: Directions, layer: Contents) -> Array:
+        """A or B on columns of light, through its factors alone.
+
+        The products are taken transposed, since a library is faster along the long side of a matrix.
+        """
+        into, out_of, light = map(_transposed, (directions.into[parity], directions.out_of[parity], light))
+
+        def scattered(terms: Array, into: Array) -> Array:
+            return lane_product(_transposed(self._weighted(-layer.coefficients[parity], _transposed(terms))), into)
+
+        result = _transposed(scaled_rows(layer.paths, _transposed(light)))
+        result += scattered(lane_product(light[:, -len(out_of) :], out_of), into)
+        if self.views:
+            first_order = lane_product(light[:, -1:], scattered(out_of[-1:], into[:, : self.views]))
+            result -= resized(first_order, light.shape[1], axis=1)
+        return _transposed(result)
+
+    def _weighted(self, coefficients: Array, terms: Array) -> Array:
+        """Each term times its weight, and those of I and Q plus their partner's part. U has no partner."""
+        weighted = scaled_rows(coefficients[..., 0, :], terms)
+        if self.stokes > 1:
+            first, second, *_ = jnp.split(terms, self.stokes, axis=-3)
+            partners = jnp.concatenate([second, first], axis=-3)
+            coupled = scaled_rows(coefficients[..., : partners.shape[-3], 1, :], partners)
+            weighted += resized(coupled, terms.shape[-3], axis=-3)
+        return stored(weighted)
+
     def without_first_order(self, block: Array) -> np.ndarray:
         """A mask for a block that leaves out the step from the beam straight into a view."""
         mask = np.ones((*block.shape[:2], 1), block.dtype)
         mask[: self.views, -1] = 0
         return mask
+
+
+def _transposed(matrix: Array) -> Array:
+    return matrix.swapaxes(-3, -2)

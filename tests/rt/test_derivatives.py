@@ -83,6 +83,20 @@ def test_large_matrices_give_what_small_ones_do():
     assert_slopes_hold(large, x)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("transform", "views", "at"), [(jax.jacrev, [1, 0.3, 0.6], "top"), (jax.jacfwd, [1], "bottom")]
+)
+def test_large_polarised_matrices_with_many_views_and_with_one(transform, views, at):
+    def stokes(x):
+        solver = DiscreteOrdinates(14, stokes=3, modes=3)
+        return solver.radiance(layers_of(x), RossLi(x[3], x[3] / 2, 0.02), x[4], x[5] * np.array(views), 60.0, at=at)
+
+    both = with_jacobian(stokes, transform)
+    for depth in 0.3, 5:  # the second needs doubling
+        assert_slopes_hold(both, np.array([depth, 0.95, 0.6, 0.2, 50, 30]))
+
+
 def test_gradient_in_single_precision_and_without_library_calls_on_a_gpu():
     x = np.array([1.5, 0.95, 0.6, 0.1, 50])
     both = with_jacobian(lambda x: all_fluxes(DiscreteOrdinates(8), x)[1, -1], jax.jacrev)
